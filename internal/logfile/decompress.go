@@ -3,15 +3,12 @@ package logfile
 import (
 	"bufio"
 	"compress/bzip2"
-	"encoding/binary"
 	"fmt"
 	"io"
 	"strings"
 
 	"github.com/klauspost/compress/gzip"
 	"github.com/klauspost/compress/zstd"
-	"github.com/ulikunitz/xz"
-	"github.com/ulikunitz/xz/lzma"
 )
 
 // maxWindow is the most history that an archive may ask its decoder to keep.
@@ -78,37 +75,4 @@ func openZstd(r *bufio.Reader) (io.ReadCloser, error) {
 		return nil, err
 	}
 	return d.IOReadCloser(), nil
-}
-
-func openXZ(r *bufio.Reader) (io.ReadCloser, error) {
-	start, _ := r.Peek(64) // the decoder reports a file that is too short
-	if window := xzWindow(start); window > maxWindow {
-		return nil, fmt.Errorf("xz dictionary of %d MiB is over the limit of %d MiB", window>>20, maxWindow>>20)
-	}
-	d, err := xz.ReaderConfig{DictCap: lzma.MinDictCap}.NewReader(r)
-	if err != nil {
-		return nil, err
-	}
-	return io.NopCloser(d), nil
-}
-
-// xzWindow returns the dictionary size in the first block header of the xz
-// file that starts with b, or 0 (xz file format, 3.1). The decoder has no limit
-// of its own; xz gives all the blocks of a file the same size.
-func xzWindow(b []byte) int64 {
-	const streamHeader, lzma2 = 12, 0x21
-	if len(b) < streamHeader+2 || b[streamHeader] == 0 {
-		return 0
-	}
-	flags, b := b[streamHeader+1], b[streamHeader+2:]
-	for _, hasSize := range []byte{0x40, 0x80} {
-		if _, n := binary.Uvarint(b); flags&hasSize != 0 && n > 0 {
-			b = b[n:]
-		}
-	}
-	if len(b) < 3 || b[0] != lzma2 {
-		return 0
-	}
-	size, _ := lzma.DecodeDictCap(b[2]) // the decoder reports a bad one
-	return size
 }

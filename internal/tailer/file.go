@@ -3,6 +3,7 @@ package tailer
 import (
 	"bufio"
 	"bytes"
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"io"
@@ -93,9 +94,8 @@ func (f *file) note(now time.Time) error {
 		return err
 	}
 	if logfile.Compressed(first) {
-		last, err := f.readAt(max(0, info.Size()-tailSize), tailSize)
-		f.head, f.start = nil, 0
-		f.fingerprint = sum(binary.AppendVarint(slices.Concat(first, last), info.Size())) | 1
+		f.head, f.start, f.live = nil, 0, false
+		f.fingerprint, err = f.takeFingerprint()
 		return err
 	}
 	f.fingerprint = 0
@@ -105,7 +105,18 @@ func (f *file) note(now time.Time) error {
 		return err
 	}
 	f.head = headOf(first)
+	if f.stream != nil && f.stream.offset <= f.length() {
+		f.lag = f.length() - f.stream.offset
+	}
 	return nil
+}
+
+// takeFingerprint identifies an archive without decoding it, by its size and
+// both its ends. Every format ends in a checksum or an index of its content.
+func (f *file) takeFingerprint() (uint64, error) {
+	first, err1 := f.readAt(0, headSize)
+	last, err2 := f.readAt(max(0, f.info.Size()-tailSize), tailSize)
+	return sum(binary.AppendVarint(append(first, last...), f.info.Size())) | 1, cmp.Or(err1, err2)
 }
 
 // skipHole finds the text after the NULs that copytruncate leaves when the
@@ -147,7 +158,11 @@ func (f *file) readAt(offset, n int64) ([]byte, error) {
 // offset. It comes after a read, to vouch for what was read.
 func (f *file) verify(offset int64, tail []byte) error {
 	if f.compressed() {
-		return nil // archives are never rewritten in place
+		fingerprint, err := f.takeFingerprint()
+		if err == nil && fingerprint != f.fingerprint {
+			return errMoved
+		}
+		return err
 	}
 	before, err := f.readAt(f.start+offset-int64(len(tail)), int64(len(tail)))
 	if err != nil {

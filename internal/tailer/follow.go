@@ -172,8 +172,8 @@ func (t *follower) follow() error {
 // pass reads all that is new. It rescans if asked to or if it has to, and
 // reports whether it did.
 func (t *follower) pass(rescan bool) (rescanned bool, err error) {
-	rescanned = rescan || t.skipping
-	if !rescanned {
+	rescanned = rescan
+	if !rescan && !t.skipping {
 		err = t.catchUp()
 		rescanned = errors.Is(err, errMoved)
 	}
@@ -202,7 +202,7 @@ func (t *follower) watchList() []string {
 	}
 	for _, f := range t.files {
 		if f.fd != nil && !f.gone {
-			names = append(names, f.path)
+			names = append(names, f.path, f.family())
 		}
 	}
 	return names

@@ -16,7 +16,7 @@ const (
 )
 
 var (
-	rotationSuffix = regexp.MustCompile(`^(?:` + numberPattern + `|[-_.]` + datePattern + `)(?:` + archivePattern + `)?$`)
+	rotationSuffix = regexp.MustCompile(`^(?:` + numberPattern + `|[-_.]` + datePattern + `)?(?:` + archivePattern + `)?$`)
 	archiveSuffix  = regexp.MustCompile(archivePattern + `$`)
 	numberSuffix   = regexp.MustCompile(numberPattern + `$`)
 	dateInName     = regexp.MustCompile(`[-_.]?` + datePattern)
@@ -59,7 +59,7 @@ func matches(pattern, s string) bool {
 	return ok || pattern == s
 }
 
-// isSibling reports whether s is a rotated name of a file that pattern names.
+// isSibling reports whether s is a rotated or compressed name of a file that pattern names.
 func isSibling(pattern, s string) bool {
 	for i, c := range s {
 		if (c == '.' || c == '-' || c == '_') && matches(pattern, s[:i]) && rotationSuffix.MatchString(s[i:]) {

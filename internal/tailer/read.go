@@ -7,7 +7,6 @@ import (
 	"io"
 	"io/fs"
 	"slices"
-	"strings"
 
 	"github.com/bouncetail/bouncetail/internal/logfile"
 )
@@ -17,10 +16,10 @@ func (t *follower) read(f *file) error {
 	if err := f.open(); err != nil {
 		return err
 	}
+	f.waiting = false
 	if f.compressed() && !t.needsDecoding(f) {
 		return nil
 	}
-	f.waiting = false
 	if t.skipping {
 		return t.skip(f)
 	}
@@ -33,6 +32,7 @@ func (t *follower) read(f *file) error {
 	if v.err != nil { // a copy that holds nothing new
 		return t.finish(f, v, nil, v.err)
 	}
+	f.lag = v.lag()
 	t.lines.Reset(v, s != nil && s.inLong)
 	for {
 		p, end := t.lines.Next()
@@ -52,17 +52,22 @@ func (t *follower) needsDecoding(f *file) bool {
 		f.stream = t.streams[i]
 		return false
 	}
-	v := openView(f, 0)
-	defer v.close()
-	first, _ := v.take(headSize) // damage is met again when the lines are read
-	f.head = headOf(first)
+	f.head = decodeHead(f)
 
 	// While a file is being compressed, the original has the same lines and more.
-	original := strings.TrimSuffix(f.path, f.archive)
-	f.shadowed = slices.ContainsFunc(t.files, func(g *file) bool {
-		return g != f && g.path == original && !g.gone && g.stream != nil && g.head.extends(f.head)
-	})
+	g := t.originalOf(f)
+	f.shadowed = g != nil && len(g.head) > 0 && g.head.extends(f.head)
 	return !f.shadowed
+}
+
+// originalOf returns the file whose name f has with an archive's extension, or nil.
+func (t *follower) originalOf(f *file) *file {
+	for _, g := range t.files {
+		if f.archive != "" && !g.gone && g.path+f.archive == f.path {
+			return g
+		}
+	}
+	return nil
 }
 
 // locate returns the stream that f is a view of, or nil if it is a new one, and
@@ -94,7 +99,7 @@ func (t *follower) locate(f *file) (*stream, *view) {
 		v.close()
 		// A live file that is shorter than what its name once held has started over.
 		restarted := f.live && s.family == sum([]byte(f.family()))
-		if v.err != nil && copyOf == nil && !restarted && s.head.extends(f.head) {
+		if v.err != nil && copyOf == nil && !restarted && len(f.head) > 0 && s.head.extends(f.head) {
 			copyOf, short = s, v
 		}
 	}
@@ -152,6 +157,9 @@ func (t *follower) finish(f *file, v *view, rest []byte, end error) error {
 	if _, ok := errors.AsType[*fs.PathError](end); ok {
 		return explain(f.path, end)
 	}
+	if !f.compressed() && v.lag() > 0 {
+		return errMoved // it was truncated under us
+	}
 	damaged := end != io.EOF
 	unfinished := len(bytes.TrimLeft(rest, "\x00")) > 0 && !f.live
 	switch {
@@ -167,13 +175,23 @@ func (t *follower) finish(f *file, v *view, rest []byte, end error) error {
 	if damaged && f.waiting {
 		return nil
 	}
-	if f.compressed() {
-		t.streamOf(f).archive, t.dirty = f.fingerprint, true
-	}
 	if s := f.stream; s != nil && s.unread && v.err == nil {
 		s.unread, t.dirty = false, true
 	}
+	if f.compressed() {
+		t.seal(f)
+	}
 	return nil
+}
+
+// seal records that the archive f need not be decoded again. A stream remembers
+// one archive, so a second copy gets an empty stream to itself.
+func (t *follower) seal(f *file) {
+	if s := f.stream; s != nil && s.archive != 0 &&
+		slices.ContainsFunc(t.files, func(g *file) bool { return g.fingerprint == s.archive }) {
+		f.stream = nil
+	}
+	t.streamOf(f).archive, t.dirty = f.fingerprint, true
 }
 
 // mayContinue reports whether another view has, or may yet get, more of the line

@@ -27,8 +27,9 @@ func (t *follower) rescan() error {
 		if f.fd == nil && !f.due && !f.shadowed && (!f.waiting || !t.quiet(f, t.settle)) {
 			continue
 		}
-		f.stream = nil
-		if err := f.note(t.now()); err == nil {
+		err := f.note(t.now())
+		f.stream = nil // until its content says so again
+		if err == nil {
 			ready = append(ready, f)
 		} else if err := t.tolerate(f, err); err != nil {
 			return err
@@ -43,6 +44,7 @@ func (t *follower) rescan() error {
 		return errMoved
 	}
 	slices.Reverse(ready)
+	placeDeleted(ready)
 	if err := t.readAll(ready); err != nil {
 		return err
 	}
@@ -54,6 +56,31 @@ func (t *follower) rescan() error {
 	}
 	t.account()
 	return nil
+}
+
+// placeDeleted moves each deleted file with unread lines back to just after its
+// archive, whose name tells its place in the order better than its own time does.
+func placeDeleted(files []*file) {
+	for i := len(files) - 1; i >= 0; i-- {
+		f := files[i]
+		if !f.gone || f.lag == 0 {
+			continue
+		}
+		if n := slices.IndexFunc(files[i:], f.archivedIn); n > 0 {
+			copy(files[i:], files[i+1:i+n+1])
+			files[i+n] = f
+		}
+	}
+}
+
+// archivedIn reports whether a is an archive that starts as f does.
+func (f *file) archivedIn(a *file) bool {
+	if !a.compressed() || a.open() != nil {
+		return false
+	}
+	defer a.close()
+	h := decodeHead(a)
+	return len(h) > 0 && f.head.extends(h)
 }
 
 // catchUp reads what was appended to the open files, and returns errMoved if
@@ -102,7 +129,9 @@ func (t *follower) tolerate(f *file, err error) error {
 		return err
 	}
 	f.lag = f.info.Size()
-	t.trouble = cmp.Or(t.trouble, err)
+	if t.originalOf(f) == nil { // gzip keeps an archive private until it is done
+		t.trouble = cmp.Or(t.trouble, err)
+	}
 	return nil
 }
 
@@ -192,47 +221,4 @@ func (t *follower) forget() {
 	for _, f := range t.files {
 		f.stream, f.due = nil, true
 	}
-}
-
-// account finds out which streams are live and which have vanished, reports
-// those that took lines with them, and drops those that are long gone.
-func (t *follower) account() {
-	live := make(map[*stream]bool, len(t.files))
-	sure := t.listing.problem == nil || errors.Is(t.listing.problem, fs.ErrNotExist)
-	for _, f := range t.files {
-		if f.stream != nil {
-			f.stream.seen = true
-			live[f.stream] = live[f.stream] || f.live
-		} else if f.due || f.waiting && f.compressed() {
-			sure = false // it could be a view of any stream
-		}
-	}
-
-	now := t.now()
-	for _, s := range t.streams {
-		isLive, present := live[s]
-		switch {
-		case present && (s.live != isLive || s.goneAt != 0):
-			s.live, s.goneAt, t.dirty = isLive, 0, true
-		case !present && sure && s.goneAt == 0:
-			if s.unread {
-				t.gap("log vanished before it was read to its end", "source", t.Path)
-			} else if s.live && !s.seen {
-				t.gap("log was replaced while it was not followed, and no copy is left; lines may be lost", "source", t.Path)
-			}
-			s.live, s.unread, s.goneAt, t.dirty = false, false, now.Unix(), true
-		}
-	}
-
-	// With no file at all, the likely cause is a disk that is not mounted yet.
-	before := len(t.streams)
-	extra := before - maxStreams
-	t.streams = slices.DeleteFunc(t.streams, func(s *stream) bool {
-		if _, present := live[s]; present || extra <= 0 && (len(t.files) == 0 || !s.expired(now)) {
-			return false
-		}
-		extra--
-		return true
-	})
-	t.dirty = t.dirty || len(t.streams) < before
 }

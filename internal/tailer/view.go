@@ -30,8 +30,18 @@ func openView(f *file, offset int64) *view {
 		v.raw = io.NewSectionReader(f.fd, f.start+from, f.length()-from)
 		v.r = v.raw
 	}
-	v.tail, v.err = v.take(tail)
+	if v.err == nil {
+		v.tail, v.err = v.take(tail)
+	}
 	return v
+}
+
+// decodeHead returns the head of the open archive f, as far as it is intact.
+func decodeHead(f *file) head {
+	v := openView(f, 0)
+	defer v.close()
+	first, _ := v.take(headSize) // damage is met again when the lines are read
+	return headOf(first)
 }
 
 func (v *view) decompress(skip int64) error {
