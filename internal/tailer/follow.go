@@ -16,8 +16,8 @@ import (
 const (
 	watchInterval = time.Second            // between looks when events wake us
 	pollInterval  = 250 * time.Millisecond // and when they do not
-	sweepInterval = 10 * time.Second       // between rescans that nothing calls for
-	minPause      = 2 * time.Millisecond   // between passes, to gather a busy log's lines
+	sweepInterval = 30 * time.Second       // between rescans that nothing calls for
+	minPause      = 5 * time.Millisecond   // between passes, to gather a busy log's lines
 
 	settle    = 3 * time.Second // until half a line or half an archive is final
 	grace     = time.Minute     // until a quiet rotated file is closed
