@@ -40,8 +40,11 @@ type lexicon struct {
 }
 
 type node struct {
-	child, end     int32 // where its children and its sets begin
-	children, sets uint16
+	child, end int32 // where its children and its sets begin
+	sets       uint16
+	children   uint8
+	star       uint8 // which child "*" leads to, counting from 1
+	first      byte  // the label of the first child, often the only one
 }
 
 func newLexicon(entries []entry, kinds []setKind) *lexicon {
@@ -76,7 +79,13 @@ func (lex *lexicon) grow(n int32, entries []entry, depth int) {
 		if i == 0 || e.phrase[depth] != entries[i-1].phrase[depth] {
 			lex.nodes, lex.labels = append(lex.nodes, node{}), append(lex.labels, e.phrase[depth])
 			nd.children++
+			if e.phrase[depth] == '*' {
+				nd.star = nd.children
+			}
 		}
+	}
+	if len(entries) > 0 {
+		nd.first = entries[0].phrase[depth]
 	}
 	lex.nodes[n] = nd
 	for child := nd.child; len(entries) > 0; child++ {
@@ -134,23 +143,23 @@ func outgrown(h hit, later []hit) bool {
 
 // walk follows the text from offset at, in word last, down from node n.
 func (lex *lexicon) walk(rd *reading, n int32, at int, first, last int32) {
-	for nd := lex.nodes[n]; at < len(rd.text) && nd.children > 0; at++ {
-		c := rd.text[at]
-		labels := lex.labels[nd.child : nd.child+int32(nd.children)]
-		// Only ' ' and '#' sort before '*', and never both at one node.
-		if star := min(1, len(labels)-1); labels[0] == '*' || labels[star] == '*' {
-			if labels[0] == '*' {
-				star = 0
-			}
-			lex.walk(rd, nd.child+int32(star), at+bytes.IndexByte(rd.text[at:], ' '), first, last)
+	text, nodes := rd.text, lex.nodes
+	for nd := &nodes[n]; at < len(text); at++ {
+		if nd.star > 0 {
+			lex.walk(rd, nd.child+int32(nd.star-1), at+bytes.IndexByte(text[at:], ' '), first, last)
 		}
-		i := 0
-		if labels[0] != c {
-			if i = bytes.IndexByte(labels, c); i < 0 {
+		c, next := text[at], nd.child
+		if c != nd.first {
+			if nd.children < 2 {
 				return
 			}
+			i := bytes.IndexByte(lex.labels[next:next+int32(nd.children)], c)
+			if i < 0 {
+				return
+			}
+			next += int32(i)
 		}
-		nd = lex.nodes[nd.child+int32(i)]
+		nd = &nodes[next]
 		if c == ' ' {
 			for _, set := range lex.ends[nd.end : nd.end+int32(nd.sets)] {
 				rd.hits = append(rd.hits, hit{set, first, last, lex.kinds[set] == kindWho})
