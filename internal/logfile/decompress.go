@@ -3,6 +3,7 @@ package logfile
 import (
 	"bufio"
 	"compress/bzip2"
+	"errors"
 	"fmt"
 	"io"
 	"strings"
@@ -26,7 +27,7 @@ type decoder func(*bufio.Reader) (io.ReadCloser, error)
 func Decompress(r io.Reader) (io.ReadCloser, error) {
 	br := bufio.NewReaderSize(r, 32<<10)
 	magic, err := br.Peek(magicSize)
-	if err != nil && err != io.EOF {
+	if err != nil && !errors.Is(err, io.EOF) {
 		return nil, err
 	}
 	decode := decoderFor(string(magic))

@@ -8,6 +8,7 @@ package logfile
 
 import (
 	"bytes"
+	"errors"
 	"io"
 )
 
@@ -28,9 +29,9 @@ func Read(r io.Reader, fn func(text string, skipped int) error) error {
 	for {
 		p, err := s.Next()
 		switch {
-		case err == io.EOF && len(p.Bytes) > 0:
+		case errors.Is(err, io.EOF) && len(p.Bytes) > 0:
 			return fn(string(p.Bytes)+"\n", 0)
-		case err == io.EOF:
+		case errors.Is(err, io.EOF):
 			return nil
 		case err == nil && (!p.Dropped || p.Skipped > 0):
 			err = fn(p.Text(), p.Skipped)

@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"bytes"
 	"encoding/binary"
+	"errors"
 	"fmt"
 	"io"
 
@@ -36,7 +37,7 @@ func (in *xzInput) Read(b []byte) (int, error) {
 	data := bytes.TrimRight(b[:n], "\x00")
 	in.end = append(in.end, data[max(0, len(data)-2):]...)
 	in.end = in.end[max(0, len(in.end)-2):]
-	if err == io.EOF && string(in.end) != "YZ" {
+	if errors.Is(err, io.EOF) && string(in.end) != "YZ" {
 		err = io.ErrUnexpectedEOF
 	}
 	return n, err

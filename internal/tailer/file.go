@@ -124,7 +124,7 @@ func (f *file) takeFingerprint() (uint64, error) {
 func (f *file) skipHole() ([]byte, error) {
 	if edge, _ := f.readAt(max(0, f.start-1), 2); len(edge) < 2 || edge[0] != 0 || edge[1] == 0 {
 		n, err := skipNULs(bufio.NewReaderSize(io.NewSectionReader(f.fd, 0, f.info.Size()), 64<<10))
-		if err != nil && err != io.EOF {
+		if err != nil && !errors.Is(err, io.EOF) {
 			return nil, explain(f.path, err)
 		}
 		f.start = n
@@ -146,7 +146,7 @@ func skipNULs(r *bufio.Reader) (skipped int64, err error) {
 // readAt returns n raw bytes at offset, or as many as are within the noted size.
 func (f *file) readAt(offset, n int64) ([]byte, error) {
 	b := make([]byte, max(0, min(n, f.info.Size()-offset)))
-	if _, err := f.fd.ReadAt(b, offset); err == io.EOF {
+	if _, err := f.fd.ReadAt(b, offset); errors.Is(err, io.EOF) {
 		return nil, errMoved
 	} else if err != nil {
 		return nil, explain(f.path, err)

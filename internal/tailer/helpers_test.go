@@ -83,11 +83,13 @@ func (r *rig) content(name string) string {
 
 func (r *rig) rename(from, to string) { r.must(os.Rename(r.path(from), r.path(to))) }
 func (r *rig) remove(name string)     { r.must(os.Remove(r.path(name))) }
-func (r *rig) truncate(name string)   { r.must(os.Truncate(r.path(name), 0)) }
 
-func (r *rig) copyTruncate(from, to string) {
-	r.add(to, r.content(from))
-	r.truncate(from)
+// truncate empties mail.log.
+func (r *rig) truncate() { r.must(os.Truncate(r.path("mail.log"), 0)) }
+
+func (r *rig) copyTruncate(to string) {
+	r.add(to, r.content("mail.log"))
+	r.truncate()
 }
 
 func (r *rig) gzipped(text string) string {

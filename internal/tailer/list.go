@@ -31,7 +31,7 @@ type inode struct{ device, number uint64 }
 
 func inodeOf(info fs.FileInfo) inode {
 	st := info.Sys().(*syscall.Stat_t)
-	return inode{uint64(st.Dev), uint64(st.Ino)}
+	return inode{uint64(st.Dev), st.Ino} //nolint:unconvert // Dev is narrower on some systems
 }
 
 // A listing is what a path or glob named at one moment.

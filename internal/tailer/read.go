@@ -160,7 +160,7 @@ func (t *follower) finish(f *file, v *view, rest []byte, end error) error {
 	if !f.compressed() && v.lag() > 0 {
 		return errMoved // it was truncated under us
 	}
-	damaged := end != io.EOF
+	damaged := !errors.Is(end, io.EOF)
 	unfinished := len(bytes.TrimLeft(rest, "\x00")) > 0 && !f.live
 	switch {
 	case (damaged || unfinished && !f.compressed()) && !t.quiet(f, t.settle):

@@ -106,7 +106,7 @@ func TestGaps(t *testing.T) {
 	r := newRig(t, "mail.log")
 	r.expect(r.log("mail.log.1", 2)+r.log("mail.log", 2), 0)
 
-	r.truncate("mail.log") // all of it was read
+	r.truncate() // all of it was read
 	r.expect(r.log("mail.log", 1), 0)
 
 	r.stop()
@@ -120,7 +120,7 @@ func TestGaps(t *testing.T) {
 	r.expect("", 0)
 
 	r.log("mail.log", 60_000)
-	r.onSend = func() { r.truncate("mail.log") }
+	r.onSend = func() { r.truncate() }
 	r.pass(false)
 	if got := total(r.chunks[r.checked:]).Gaps; got != 1 {
 		t.Errorf("truncation of unread lines gave %d gaps, want 1", got)

@@ -17,11 +17,11 @@ var rotations = []struct {
 	{"create", func(r *rig, to string) { r.rename("mail.log", to); r.add("mail.log", "") }},
 	{"nocreate", func(r *rig, to string) { r.rename("mail.log", to) }},
 	{"compress", func(r *rig, to string) { r.rename("mail.log", to); r.compress(to) }},
-	{"copytruncate", func(r *rig, to string) { r.copyTruncate("mail.log", to) }},
-	{"copytruncate and compress", func(r *rig, to string) { r.copyTruncate("mail.log", to); r.compress(to) }},
+	{"copytruncate", func(r *rig, to string) { r.copyTruncate(to) }},
+	{"copytruncate and compress", func(r *rig, to string) { r.copyTruncate(to); r.compress(to) }},
 	{"copytruncate without O_APPEND", func(r *rig, to string) {
 		size := len(r.content("mail.log"))
-		r.copyTruncate("mail.log", to)
+		r.copyTruncate(to)
 		r.must(os.Truncate(r.path("mail.log"), int64(size)))
 	}},
 }
@@ -83,7 +83,7 @@ func TestTruncationWhileBlockedInSend(t *testing.T) {
 	var regrown string
 	r.onSend = func() {
 		r.onSend = nil
-		r.copyTruncate("mail.log", "mail.log.1")
+		r.copyTruncate("mail.log.1")
 		regrown = r.log("mail.log", 70_000)
 	}
 	r.pass(true)
@@ -94,7 +94,7 @@ func TestCopyShorterThanWhatWasRead(t *testing.T) {
 	r := newRig(t, "mail.log")
 	copied := r.add("mail.log.1", r.log("mail.log", 2))
 	r.expect(copied+r.log("mail.log", 20), 0)
-	r.truncate("mail.log")
+	r.truncate()
 	r.expect(r.log("mail.log", 1), 0)
 	r.stop()
 	r.compress("mail.log.1")
