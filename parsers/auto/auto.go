@@ -1,0 +1,79 @@
+// Package auto reads delivery attempts from any log that bouncetail knows.
+//
+// The format is told line by line, so a file may mix MTAs, hosts and layouts
+// with the lines of other programs.
+package auto
+
+import (
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/bouncetail/bouncetail/parsers"
+	"github.com/bouncetail/bouncetail/parsers/postfix"
+	"github.com/bouncetail/bouncetail/parsers/syslog"
+)
+
+// A Parser reads the lines of one log, in order.
+type Parser struct {
+	reader     syslog.Reader
+	record     syslog.Record
+	mtas       []mta
+	recognised bool
+}
+
+// mta is the parser of one MTA's records.
+type mta interface {
+	Parse(*syslog.Record) (attempts []parsers.Attempt, ours bool, err error)
+	Save()
+}
+
+// New returns a parser for a format: "postfix", or "auto" or "" for all.
+func New(format string, o parsers.Options) (*Parser, error) {
+	p := &Parser{reader: syslog.Reader{Location: o.Location}}
+	all := format == "auto" || format == ""
+	if all || format == "postfix" {
+		p.mtas = append(p.mtas, postfix.New(&p.reader, o))
+	}
+	if len(p.mtas) == 0 {
+		return nil, fmt.Errorf("unknown format %q: use auto or postfix", format)
+	}
+	return p, nil
+}
+
+// SetWritten tells when the file now being read was last written to, from which
+// follows the year of stamps that have none. The default is the present.
+func (p *Parser) SetWritten(t time.Time) { p.reader.Written = t }
+
+// Parse returns the attempts that a line completes, unclassified and valid until
+// the next call. An error wraps parsers.ErrUnreadable and concerns this line only.
+func (p *Parser) Parse(line string) ([]parsers.Attempt, error) {
+	p.record = p.reader.Read(clean(line))
+	for _, m := range p.mtas {
+		if attempts, ours, err := m.Parse(&p.record); ours {
+			p.recognised = true
+			return attempts, err
+		}
+	}
+	return nil, nil
+}
+
+// Recognised reports whether any line so far was an MTA's.
+func (p *Parser) Recognised() bool { return p.recognised }
+
+// Save writes what has changed about the messages in flight to Options.State.
+// Until then the parser may hold on to the lines that it was given.
+func (p *Parser) Save() {
+	for _, m := range p.mtas {
+		m.Save()
+	}
+}
+
+// clean removes the line end, and the hole that truncating a log can leave.
+func clean(line string) string {
+	line = strings.TrimSuffix(strings.TrimSuffix(line, "\n"), "\r")
+	if strings.HasPrefix(line, "\x00") {
+		line = strings.TrimLeft(line, "\x00")
+	}
+	return line
+}

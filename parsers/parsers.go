@@ -1,0 +1,103 @@
+// Package parsers defines the Attempt, which every log format is read into, and
+// what the parsers below it have in common. Most programs want parsers/auto.
+package parsers
+
+import (
+	"errors"
+	"time"
+
+	"github.com/bouncetail/bouncetail/classifier"
+)
+
+// An Attempt is one try to hand one message to one recipient. Its strings may
+// share memory with the text that it was read from.
+type Attempt struct {
+	Time      time.Time `json:"time"`
+	MTA       string    `json:"mta"`
+	Host      string    `json:"host,omitempty"` // that wrote the log, where the log says
+	QueueID   string    `json:"queue_id"`
+	MessageID string    `json:"message_id"` // without angle brackets
+	Campaign  string    `json:"campaign"`
+
+	Sender            *string `json:"sender"` // "" is the null sender, nil one that was not seen
+	Recipient         string  `json:"recipient"`
+	OriginalRecipient string  `json:"original_recipient"`
+	Recipients        int     `json:"recipients,omitempty"` // how many the reply may be about; 0 if not known
+
+	Status       classifier.Status `json:"status"`
+	Route        Route             `json:"route"`
+	Phase        classifier.Phase  `json:"phase"`
+	SMTPCode     int               `json:"smtp_code"`
+	EnhancedCode string            `json:"enhanced_code"`
+	Diagnostic   string            `json:"diagnostic"` // the peer's reply, or the MTA's words if there is none
+
+	Relay     string `json:"relay"`
+	RelayIP   string `json:"relay_ip,omitempty"`
+	SendingIP string `json:"sending_ip"`
+
+	classifier.Verdict // empty until Classify is called
+}
+
+// Classify sets the attempt's verdict.
+func (a *Attempt) Classify(c *classifier.Classifier) {
+	r := classifier.Reply{
+		Text:         a.Diagnostic,
+		Code:         a.SMTPCode,
+		EnhancedCode: a.EnhancedCode,
+		Phase:        a.Phase,
+		Status:       a.Status,
+		Recipient:    a.Recipient,
+		Recipients:   a.Recipients,
+		MX:           a.Relay,
+	}
+	if a.Sender != nil {
+		r.Sender = *a.Sender
+	}
+	a.Verdict = c.Classify(r)
+}
+
+// A Route says where an attempt was headed.
+type Route string
+
+// The routes.
+const (
+	Remote  Route = "remote"  // another site's server, whether or not it was reached
+	Local   Route = "local"   // a mailbox, a pipe, LMTP or one of the MTA's own rules
+	Handoff Route = "handoff" // taken by a filter or another instance, which will try in its turn
+)
+
+// ErrUnreadable is wrapped by the error for a line that looks like an attempt
+// but cannot be read. The parser is ready for the next line all the same.
+var ErrUnreadable = errors.New("unreadable attempt")
+
+// Options tell a parser what the log does not. The zero value is usable.
+type Options struct {
+	// Location is the zone of stamps that have none. Nil is the local zone.
+	Location *time.Location
+
+	// CampaignHeader names the logged header that gives Attempt.Campaign.
+	CampaignHeader string
+
+	// InternalRelays lists the peers to which a delivery is a Handoff: host
+	// names, addresses or CIDR prefixes, the first two with an optional port.
+	// Nil means 127.0.0.1 and ::1 on any port but 25.
+	InternalRelays []string
+
+	// SendingIPs maps a syslog tag, or its leading parts, to the address that
+	// it sends from. SendingIP is for attempts that have no other.
+	SendingIPs map[string]string
+	SendingIP  string
+
+	// State keeps the messages in flight between calls of a parser's Save. With
+	// nil they stay in memory, up to the 500,000 most recent at least.
+	State State
+}
+
+// State is where a parser keeps what it knows of messages still in the queue.
+// Some messages never end in the log, so a State must age its keys out.
+type State interface {
+	// Get returns nil for an unknown key. The parser does not keep the bytes.
+	Get(key string) []byte
+	// Put takes over value. A nil value deletes the key.
+	Put(key string, value []byte)
+}

@@ -1,0 +1,104 @@
+package postfix
+
+import "strings"
+
+// A result is the fields of one attempt line, as logged.
+type result struct {
+	Tag    string `json:"tag,omitempty"`
+	To     string `json:"to"`
+	OrigTo string `json:"orig_to,omitempty"`
+	Relay  string `json:"relay"`
+	DSN    string `json:"dsn"`
+	Reason string `json:"reason"`
+}
+
+// cutQueueID splits "ID: text". An ID is upper-case hex, or a long one such as
+// 4jsRF05QGkz1TW6d; words like "warning" and "NOQUEUE" stand in the same place.
+func cutQueueID(s string) (id, text string, ok bool) {
+	hex := true
+	for i := range min(len(s), 32) {
+		switch c := s[i]; {
+		case '0' <= c && c <= '9', 'A' <= c && c <= 'F':
+		case 'a' <= c && c <= 'z', 'G' <= c && c <= 'Z':
+			hex = false
+		case c == ':' && i > 0 && strings.HasPrefix(s[i:], ": "):
+			return s[:i], s[i+2:], hex || strings.ContainsAny(s[:i], "0123456789")
+		default:
+			return "", "", false
+		}
+	}
+	return "", "", false
+}
+
+// cutAddress splits "<address>rest". A quoted local part can hold anything.
+func cutAddress(s string) (address, rest string, ok bool) {
+	end := strings.IndexByte(s, '>')
+	if end < 0 || s[0] != '<' {
+		return "", "", false
+	}
+	if strings.IndexByte(s[:end], '"') < 0 {
+		return s[1:end], s[end+1:], true
+	}
+	quoted := false
+	for i := 1; i < len(s); i++ {
+		switch c := s[i]; {
+		case c == '\\' && quoted:
+			i++
+		case c == '"':
+			quoted = !quoted
+		case c == '>' && !quoted:
+			return s[1:i], s[i+1:], true
+		}
+	}
+	return "", "", false
+}
+
+// readResult reads what follows "to=", and returns it with the word after "status=".
+func readResult(tag, s string) (r result, status string, ok bool) {
+	r.Tag = tag
+	if r.To, s, ok = cutAddress(s); !ok {
+		return r, "", false
+	}
+	if rest, found := strings.CutPrefix(s, ", orig_to="); found {
+		if r.OrigTo, s, ok = cutAddress(rest); !ok {
+			return r, "", false
+		}
+	}
+	// No value before the status holds a space. Newer versions add fields here.
+	for s, ok = strings.CutPrefix(s, ", "); ok; {
+		var field string
+		field, s, ok = strings.Cut(s, " ")
+		if status, found := strings.CutPrefix(field, "status="); found {
+			r.Reason, ok = strings.CutPrefix(s, "(")
+			r.Reason = strings.TrimSuffix(r.Reason, ")") // A line that was cut lacks it.
+			return r, status, ok && r.Relay != ""
+		}
+		field, ok = strings.CutSuffix(field, ",")
+		if relay, found := strings.CutPrefix(field, "relay="); found {
+			r.Relay = relay
+		} else if dsn, found := strings.CutPrefix(field, "dsn="); found {
+			r.DSN = dsn
+		}
+	}
+	return r, "", false
+}
+
+// splitRelay takes apart "name[ip]:port", or the bare name of a local service.
+func splitRelay(relay string) (name, ip, port string) {
+	if relay == "none" {
+		return "", "", ""
+	}
+	name, rest, _ := strings.Cut(relay, "[")
+	ip, port, _ = strings.Cut(rest, "]")
+	return name, ip, strings.TrimPrefix(port, ":")
+}
+
+// isLMTP reports whether the peer is a mail store. Not every layout keeps the
+// tag, so LMTP's port and a socket's path in place of the address count too.
+func (r *result) isLMTP(ip, port string) bool {
+	if target, ok := strings.CutPrefix(r.Reason, "connect to "); ok && ip == "" {
+		target, _, _ = strings.Cut(target, ": ")
+		_, ip, port = splitRelay(target)
+	}
+	return strings.HasSuffix(r.Tag, "/lmtp") || port == "24" || strings.Contains(ip, "/")
+}

@@ -1,0 +1,143 @@
+// Package syslog separates what a program logged from what the logging system
+// put around it.
+//
+// It reads the traditional and RFC 5424 layouts, either with an RFC 3339 stamp,
+// journalctl's short forms and JSON, Docker's JSON log, and the prefixes of
+// Compose and "docker logs -t". A header counts only at the very start of a
+// line: the text after it is written by strangers and may imitate one.
+package syslog
+
+import (
+	"strings"
+	"time"
+)
+
+// A Record is one log line without its wrapping. A line with no header that
+// this package knows is all Text.
+type Record struct {
+	Host string
+	Tag  string // such as "postfix/smtp"
+	PID  string
+	Text string
+
+	stamp string    // as written, for Reader.Time to parse if anyone asks
+	time  time.Time // where the wrapping gave it as a number
+}
+
+// A Reader reads the lines of one log, in order. The zero value is usable.
+type Reader struct {
+	// Location is the zone of stamps that have none. Nil is the local zone.
+	Location *time.Location
+
+	// Written is when the log was last written to; zero means now. A stamp
+	// without a year gets the latest one that puts it at most a week later.
+	Written time.Time
+
+	previous time.Time // the last stamp read that had no zone
+	partial  []byte    // the start of a line that Docker has split
+}
+
+// Read unwraps a line, given without its line end. It allocates only for JSON.
+func (r *Reader) Read(line string) Record {
+	if rec, ok := header(line); ok {
+		return rec
+	}
+	if strings.HasPrefix(line, "{") {
+		return r.readJSON(line)
+	}
+	container, line := cutCompose(line)
+	if n := isoStamp(line); n > 0 && n < len(line) && line[n-1] == 'Z' && startsWithStamp(line[n+1:]) {
+		line = line[n+1:] // docker logs -t
+	}
+	if rec, ok := header(line); ok {
+		return rec
+	}
+	return Record{Host: container, Text: line}
+}
+
+// cutCompose removes the "name-1  | " that Compose puts before a container's lines.
+func cutCompose(line string) (container, rest string) {
+	container, rest, _ = strings.Cut(line, " ")
+	rest, ok := strings.CutPrefix(strings.TrimLeft(rest, " "), "|")
+	if !ok || container == "" {
+		return "", line
+	}
+	return container, strings.TrimPrefix(rest, " ")
+}
+
+func header(line string) (Record, bool) {
+	if strings.HasPrefix(line, "<") {
+		_, line, _ = strings.Cut(line, ">")
+		if rest, ok := strings.CutPrefix(line, "1 "); ok {
+			return header5424(rest)
+		}
+	}
+	n := isoStamp(line)
+	if n == 0 {
+		n = traditionalStamp(line)
+	}
+	if n == 0 || n == len(line) || line[n] != ' ' {
+		return Record{}, false
+	}
+	rec := Record{stamp: line[:n]}
+	word, rest := nextWord(line[n+1:])
+	if !isTag(word) {
+		rec.Host = word
+		word, rest = nextWord(rest)
+	}
+	if !isTag(word) && strings.HasPrefix(word, "mail.") { // BusyBox names the facility.
+		word, rest = nextWord(rest)
+	}
+	if !isTag(word) {
+		return Record{}, false
+	}
+	rec.Tag, rec.Text = word[:len(word)-1], rest
+	if i := strings.IndexByte(rec.Tag, '['); i > 0 && rec.Tag[len(rec.Tag)-1] == ']' {
+		rec.Tag, rec.PID = rec.Tag[:i], rec.Tag[i+1:len(rec.Tag)-1]
+	}
+	// Exim's own log starts "date time", and a colon may follow by chance.
+	if line[4] == '-' && line[10] == ' ' && rec.PID == "" {
+		return Record{}, false
+	}
+	return rec, true
+}
+
+func isTag(word string) bool { return len(word) > 1 && word[len(word)-1] == ':' }
+
+func nextWord(s string) (word, rest string) {
+	if i := strings.IndexByte(s, ' '); i >= 0 {
+		return s[:i], s[i+1:]
+	}
+	return s, ""
+}
+
+// header5424 reads "STAMP HOST APP PID MSGID DATA TEXT" (RFC 5424, 6).
+func header5424(line string) (Record, bool) {
+	var fields [5]string
+	for i := range fields {
+		if fields[i], line = nextWord(line); fields[i] == "-" {
+			fields[i] = ""
+		}
+	}
+	text, ok := strings.CutPrefix(line, "-")
+	for strings.HasPrefix(text, "[") {
+		text, ok = skipElement(text)
+	}
+	// One space is the separator; rsyslog also keeps the one after the tag.
+	text = strings.TrimPrefix(strings.TrimPrefix(text, " "), " ")
+	text = strings.TrimPrefix(text, "\ufeff")
+	return Record{stamp: fields[0], Host: fields[1], Tag: fields[2], PID: fields[3], Text: text}, ok
+}
+
+// skipElement returns what follows the structured-data element that starts s.
+func skipElement(s string) (string, bool) {
+	for i := 0; i < len(s); i++ {
+		switch s[i] {
+		case '\\':
+			i++
+		case ']':
+			return s[i+1:], true
+		}
+	}
+	return "", false
+}
