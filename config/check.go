@@ -1,0 +1,192 @@
+package config
+
+import (
+	"fmt"
+	"maps"
+	"net"
+	"net/netip"
+	"path"
+	"path/filepath"
+	"reflect"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/bouncetail/bouncetail/sinks"
+)
+
+// sinkTypes gives, for each type of sink, the keys that it needs, the further
+// ones that it takes, and the events that it gets unless it says otherwise.
+var sinkTypes = map[string]struct{ needs, takes, events []string }{
+	"file": {
+		needs:  []string{"path"},
+		takes:  []string{"events"},
+		events: []string{"suppression.*", "alert.*"},
+	},
+	"webhook": {
+		needs:  []string{"url"},
+		takes:  []string{"events", "secret_file", "headers", "timeout"},
+		events: []string{"suppression.*", "alert.*"},
+	},
+}
+
+var (
+	eventTypes = []string{sinks.SuppressionAdded, sinks.SuppressionRemoved, sinks.AlertRaised, sinks.AlertResolved, sinks.AttemptFailed}
+	validName  = regexp.MustCompile(`^[\w][\w .-]{0,63}$`)
+)
+
+// EventTypes returns the types of event that the sink's patterns select.
+func (s Sink) EventTypes() []string { return selected(s.Events...) }
+
+func selected(patterns ...string) []string {
+	return slices.DeleteFunc(slices.Clone(eventTypes), func(t string) bool {
+		return !slices.ContainsFunc(patterns, func(pattern string) bool {
+			ok, _ := path.Match(pattern, t) // A malformed pattern selects nothing, which is reported.
+			return ok
+		})
+	})
+}
+
+// problems collects what is wrong with a configuration.
+type problems []string
+
+func (p *problems) add(key, format string, args ...any) {
+	*p = append(*p, key+": "+fmt.Sprintf(format, args...))
+}
+
+func (p *problems) oneOf(key, value string, allowed ...string) {
+	if !slices.Contains(allowed, value) {
+		p.add(key, "%q is not one of %s", value, strings.Join(allowed, ", "))
+	}
+}
+
+func (p *problems) atLeast(key string, value, least int) {
+	if value < least {
+		p.add(key, "must be at least %d", least)
+	}
+}
+
+func (p *problems) listen(key, address string) {
+	_, port, _ := net.SplitHostPort(address)
+	if _, err := strconv.ParseUint(port, 10, 16); err != nil && address != "" {
+		p.add(key, `%q is not an address to listen on: write "127.0.0.1:PORT", or "" for none`, address)
+	}
+}
+
+func (p *problems) ip(key, address string) {
+	if _, err := netip.ParseAddr(address); err != nil {
+		p.add(key, "%q is not an IP address", address)
+	}
+}
+
+func (c *Config) check() problems {
+	var p problems
+	if c.StateDir == "" {
+		p.add("state_dir", "must name a folder")
+	}
+	p.reading("", c.Reading)
+	for i, s := range c.Sources {
+		p.source(fmt.Sprintf("source %d: ", i+1), s, c.Sources[:i])
+	}
+	for i, s := range c.Sinks {
+		p.sink(fmt.Sprintf("sink %d (%s): ", i+1, s.Name), s, c.Sinks[:i])
+	}
+	p.policy(c.Policy)
+	p.listen("metrics.listen", c.Metrics.Listen)
+	return p
+}
+
+func (p *problems) reading(at string, r Reading) {
+	if _, err := loadZone(r.Timezone); err != nil {
+		p.add(at+"timezone", "%v", err)
+	}
+	if strings.ContainsAny(r.CampaignHeader, ": ") {
+		p.add(at+"campaign_header", `%q is not a header's name, such as "X-Campaign-ID"`, r.CampaignHeader)
+	}
+	for _, relay := range r.InternalRelays {
+		_, err := netip.ParsePrefix(relay)
+		if relay == "" || strings.ContainsAny(relay, " ,/*") && err != nil {
+			p.add(at+"internal_relays", "%q is not a host name, an address, HOST:PORT or a CIDR prefix", relay)
+		}
+	}
+	if r.SendingIP != "" {
+		p.ip(at+"sending_ip", r.SendingIP)
+	}
+	for tag, ip := range r.SendingIPs {
+		p.ip(at+"sending_ips."+tag, ip)
+	}
+}
+
+func (p *problems) source(at string, s Source, earlier []Source) {
+	p.oneOf(at+"type", s.Type, "file")
+	p.oneOf(at+"format", s.Format, "auto", "postfix")
+	p.oneOf(at+"start", s.Start, "beginning", "end")
+	p.reading(at, s.Reading)
+	if s.Type == "file" && s.Path == "" {
+		p.add(at+"path", `is missing: name the log, such as "/var/log/mail.log"`)
+	}
+	if _, err := filepath.Match(s.Path, ""); err != nil {
+		p.add(at+"path", "%q is not a valid glob", s.Path)
+	}
+	for i, other := range earlier {
+		if other.Type == s.Type && (overlaps(other.Path, s.Path) || overlaps(s.Path, other.Path)) {
+			p.add(at+"path", "overlaps source %d, so lines would count twice: keep one of them", i+1)
+		}
+	}
+}
+
+func overlaps(glob, name string) bool {
+	ok, _ := filepath.Match(glob, name)
+	return ok || glob == name
+}
+
+func (p *problems) sink(at string, s Sink, earlier []Sink) {
+	kind, ok := sinkTypes[s.Type]
+	if !ok {
+		p.oneOf(at+"type", s.Type, slices.Sorted(maps.Keys(sinkTypes))...)
+		return
+	}
+	if !validName.MatchString(s.Name) {
+		p.add(at+"name", "use up to 64 letters, digits, dots, hyphens and underscores")
+	}
+	for _, other := range earlier {
+		if other.Name == s.Name {
+			p.add(at+"name", "is taken: give each sink a name of its own")
+		}
+		if s.Path != "" && other.Path == s.Path {
+			p.add(at+"path", "is also the path of sink %q", other.Name)
+		}
+	}
+	for field, value := range reflect.ValueOf(s).Fields() {
+		key := field.Tag.Get("toml")
+		needed := slices.Contains(kind.needs, key)
+		switch {
+		case needed && value.IsZero():
+			p.add(at+key, "is missing: a %s sink needs it", s.Type)
+		case !needed && !value.IsZero() && key != "name" && key != "type" && !slices.Contains(kind.takes, key):
+			p.add(at+key, "does not apply to a %s sink: remove it", s.Type)
+		}
+	}
+	if len(s.Events) == 0 && len(kind.events) > 0 {
+		p.add(at+"events", "is empty, so the sink would get nothing: remove the key for the default")
+	}
+	for _, pattern := range s.Events {
+		if len(selected(pattern)) == 0 {
+			p.add(at+"events", "%q matches none of %s", pattern, strings.Join(eventTypes, ", "))
+		}
+	}
+}
+
+func (p *problems) policy(c Policy) {
+	p.oneOf("policy.unknown_action", c.UnknownAction, "review", "suppress")
+	p.atLeast("policy.strikes", c.Strikes, 1)
+	if c.Strikes > 50 {
+		p.add("policy.strikes", "must be at most 50")
+	}
+	for _, pattern := range c.NeverSuppress {
+		if i := strings.LastIndexByte(pattern, '@'); i < 1 || i == len(pattern)-1 {
+			p.add("policy.never_suppress", `%q is not an address: write "ceo@example.com", "*@example.com" or "abuse@*"`, pattern)
+		}
+	}
+}

@@ -1,0 +1,157 @@
+// Package config reads and checks bouncetail's TOML configuration.
+package config
+
+import (
+	"cmp"
+	"fmt"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/bouncetail/bouncetail/parsers"
+)
+
+// Config is a whole configuration file.
+type Config struct {
+	StateDir string   `toml:"state_dir"`
+	Reading           // for every source that does not say otherwise
+	Sources  []Source `toml:"source"`
+	Sinks    []Sink   `toml:"sink"`
+	Policy   Policy   `toml:"policy"`
+	Metrics  Metrics  `toml:"metrics"`
+}
+
+// Reading is what a parser must be told because the log does not say it.
+type Reading struct {
+	Timezone       string            `toml:"timezone"`
+	CampaignHeader string            `toml:"campaign_header"`
+	InternalRelays []string          `toml:"internal_relays"`
+	SendingIP      string            `toml:"sending_ip"`
+	SendingIPs     map[string]string `toml:"sending_ips"`
+}
+
+// A Source is a log to follow.
+type Source struct {
+	Type   string `toml:"type"`
+	Path   string `toml:"path"`
+	Format string `toml:"format"`
+	Start  string `toml:"start"`
+	Poll   bool   `toml:"poll"`
+	Reading
+}
+
+// A Sink is a destination for events.
+type Sink struct {
+	Name       string            `toml:"name"`
+	Type       string            `toml:"type"`
+	Events     []string          `toml:"events"`
+	Path       string            `toml:"path"`
+	URL        string            `toml:"url"`
+	SecretFile string            `toml:"secret_file"`
+	Headers    map[string]string `toml:"headers"`
+	Timeout    Duration          `toml:"timeout"`
+}
+
+// Policy holds the thresholds by which failures change the list.
+type Policy struct {
+	NeverSuppress      []string `toml:"never_suppress"`
+	UnknownAction      string   `toml:"unknown_action"`
+	Strikes            int      `toml:"strikes"`
+	ForgetStrikesAfter Duration `toml:"forget_strikes_after"`
+	PauseFor           Duration `toml:"pause_for"`
+	SuppressFullAfter  Duration `toml:"suppress_full_after"`
+	SuppressSoftAfter  Duration `toml:"suppress_soft_after"`
+	SuppressSoftFor    Duration `toml:"suppress_soft_for"`
+	TrustDomainFor     Duration `toml:"trust_domain_for"`
+	OutageAfter        Duration `toml:"outage_after"`
+}
+
+// Metrics configures the endpoint for /metrics and /healthz.
+type Metrics struct {
+	Listen string `toml:"listen"`
+}
+
+// Default returns the configuration that an empty file gives.
+func Default() *Config {
+	const day = 24 * time.Hour
+	return &Config{
+		StateDir: "/var/lib/bouncetail",
+		Reading:  Reading{CampaignHeader: "X-Campaign-ID"},
+		Policy: Policy{
+			NeverSuppress:      []string{"postmaster@*", "abuse@*"},
+			UnknownAction:      "review",
+			Strikes:            3,
+			ForgetStrikesAfter: Duration{90 * day},
+			PauseFor:           Duration{72 * time.Hour},
+			SuppressFullAfter:  Duration{48 * time.Hour},
+			SuppressSoftAfter:  Duration{30 * day},
+			SuppressSoftFor:    Duration{90 * day},
+			TrustDomainFor:     Duration{7 * day},
+			OutageAfter:        Duration{time.Hour},
+		},
+		Metrics: Metrics{Listen: "127.0.0.1:19925"},
+	}
+}
+
+// ParserOptions returns the options for reading s: its own keys, and for the
+// rest those at the top of the file.
+func (c *Config) ParserOptions(s Source) (parsers.Options, error) {
+	o := parsers.Options{
+		CampaignHeader: cmp.Or(s.CampaignHeader, c.CampaignHeader),
+		SendingIP:      cmp.Or(s.SendingIP, c.SendingIP),
+		InternalRelays: s.InternalRelays,
+		SendingIPs:     s.SendingIPs,
+	}
+	if o.InternalRelays == nil {
+		o.InternalRelays = c.InternalRelays
+	}
+	if o.SendingIPs == nil {
+		o.SendingIPs = c.SendingIPs
+	}
+	var err error
+	o.Location, err = loadZone(cmp.Or(s.Timezone, c.Timezone))
+	return o, err
+}
+
+func loadZone(name string) (*time.Location, error) {
+	zone, err := time.LoadLocation(cmp.Or(name, "Local"))
+	if err != nil {
+		return nil, fmt.Errorf("unknown time zone %q: use a name such as \"Europe/Berlin\" or \"UTC\"", name)
+	}
+	return zone, nil
+}
+
+// A Duration is written like "90s", "15m", "72h" or "90d", and is positive.
+type Duration struct{ time.Duration }
+
+// UnmarshalText implements encoding.TextUnmarshaler.
+func (d *Duration) UnmarshalText(text []byte) error {
+	s := string(text)
+	if days, ok := strings.CutSuffix(s, "d"); ok {
+		if n, err := strconv.ParseFloat(days, 64); err == nil {
+			s = fmt.Sprintf("%fh", n*24)
+		}
+	}
+	v, err := time.ParseDuration(s)
+	if err != nil || v <= 0 {
+		return fmt.Errorf("%q is not a duration: write one such as \"30s\", \"15m\", \"72h\" or \"90d\"", text)
+	}
+	d.Duration = v
+	return nil
+}
+
+// MarshalText implements encoding.TextMarshaler.
+func (d Duration) MarshalText() ([]byte, error) { return []byte(d.String()), nil }
+
+// String writes d in the largest unit that fits it exactly.
+func (d Duration) String() string {
+	switch {
+	case d.Duration > 72*time.Hour && d.Duration%(24*time.Hour) == 0:
+		return fmt.Sprintf("%dd", d.Duration/(24*time.Hour))
+	case d.Duration > 0 && d.Duration%time.Hour == 0:
+		return fmt.Sprintf("%dh", d.Duration/time.Hour)
+	case d.Duration > 0 && d.Duration%time.Minute == 0:
+		return fmt.Sprintf("%dm", d.Duration/time.Minute)
+	}
+	return d.Duration.String()
+}

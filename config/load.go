@@ -1,0 +1,162 @@
+package config
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"reflect"
+	"slices"
+	"strings"
+
+	"github.com/BurntSushi/toml"
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
+)
+
+// Load reads and checks a configuration file. Paths in it are relative to its
+// folder. The error names every key that is wrong, one on each line.
+func Load(path string) (*Config, error) {
+	data, err := os.ReadFile(path)
+	if err != nil {
+		return nil, fmt.Errorf("read config: %w", err)
+	}
+	data, _, err = transform.Bytes(unicode.BOMOverride(transform.Nop), data)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	c := Default()
+	meta, err := toml.Decode(string(data), c)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %s", path, describe(err))
+	}
+	dir, err := filepath.Abs(filepath.Dir(path))
+	if err != nil {
+		return nil, err
+	}
+	c.complete(dir)
+
+	problems := unknownKeys(meta)
+	if len(problems) == 0 { // A mistyped key would be reported again as a missing one.
+		problems = c.check()
+	}
+	if len(problems) > 0 {
+		return nil, errors.New(path + ": " + strings.Join(problems, "\n"+path+": "))
+	}
+	return c, nil
+}
+
+// describe rewords the decoder's errors for people who do not know Go's types.
+func describe(err error) string {
+	return strings.NewReplacer(
+		"toml: ", "", "last key", "key",
+		"incompatible types: TOML value has type", "the value has type",
+		"destination has type", "it must have type",
+		"map[string]any", "table", "int64", "integer", "float64", "float",
+		"slice", "array: [a, b] for values, [[name]] for tables",
+	).Replace(err.Error())
+}
+
+// complete fills in the defaults of sources and sinks, and makes paths absolute.
+func (c *Config) complete(dir string) {
+	paths := []*string{&c.StateDir}
+	for i := range c.Sources {
+		s := &c.Sources[i]
+		s.Type, s.Format, s.Start = cmp.Or(s.Type, "file"), cmp.Or(s.Format, "auto"), cmp.Or(s.Start, "beginning")
+		paths = append(paths, &s.Path)
+	}
+	for i := range c.Sinks {
+		s := &c.Sinks[i]
+		s.Name = cmp.Or(s.Name, s.Type)
+		if s.Events == nil {
+			s.Events = sinkTypes[s.Type].events
+		}
+		paths = append(paths, &s.Path, &s.SecretFile)
+	}
+	for _, p := range paths {
+		if *p != "" && !filepath.IsAbs(*p) {
+			*p = filepath.Join(dir, *p)
+		}
+	}
+}
+
+func unknownKeys(meta toml.MetaData) []string {
+	var problems []string
+	known := keys(reflect.TypeFor[Config](), "")
+	reported := "\x00"
+	for _, k := range meta.Undecoded() {
+		key := k.String()
+		if key == reported || strings.HasPrefix(key, reported+".") {
+			continue
+		}
+		reported = key
+		problems = append(problems, fmt.Sprintf("unknown key %q: %s", key, suggest(key, known)))
+	}
+	return problems
+}
+
+// keys lists the dotted keys of a table.
+func keys(table reflect.Type, prefix string) []string {
+	var all []string
+	for _, f := range reflect.VisibleFields(table) {
+		name := f.Tag.Get("toml")
+		if name == "" {
+			continue
+		}
+		all = append(all, prefix+name)
+		t := f.Type
+		if t.Kind() == reflect.Slice {
+			t = t.Elem()
+		}
+		if t.Kind() == reflect.Struct {
+			all = append(all, keys(t, prefix+name+".")...)
+		}
+	}
+	return all
+}
+
+// suggest names the key that was probably meant, or else those that the table takes.
+func suggest(key string, known []string) string {
+	table, name := splitKey(key)
+	nearest := slices.MinFunc(known, func(a, b string) int { return distance(key, a) - distance(key, b) })
+	if distance(key, nearest) <= 2 {
+		return fmt.Sprintf("did you mean %q?", nearest)
+	}
+	var siblings []string
+	for _, k := range known {
+		switch t, n := splitKey(k); {
+		case n == name && t == "":
+			return "it belongs at the top of the file, before any [table]"
+		case n == name:
+			return fmt.Sprintf("it belongs in the table %q", t)
+		case t == table:
+			siblings = append(siblings, n)
+		}
+	}
+	return "use one of " + strings.Join(siblings, ", ")
+}
+
+func splitKey(key string) (table, name string) {
+	i := strings.LastIndexByte(key, '.')
+	return key[:max(i, 0)], key[i+1:]
+}
+
+// distance is the number of bytes to insert, delete or replace to turn a into b.
+func distance(a, b string) int {
+	row := make([]int, len(b)+1)
+	for j := range row {
+		row[j] = j
+	}
+	for i := range len(a) {
+		diagonal := row[0]
+		row[0] = i + 1
+		for j := range len(b) {
+			if a[i] != b[j] {
+				diagonal++
+			}
+			diagonal, row[j+1] = row[j+1], min(diagonal, row[j]+1, row[j+1]+1)
+		}
+	}
+	return row[len(b)]
+}

@@ -1,0 +1,107 @@
+package policy
+
+import (
+	"time"
+
+	"github.com/bouncetail/bouncetail/classifier"
+	"github.com/bouncetail/bouncetail/parsers"
+)
+
+// A State says how an address is listed.
+type State string
+
+// The states.
+const (
+	Suppressed State = "suppressed"
+	Paused     State = "paused"
+)
+
+// A Source says how an entry came to be.
+type Source string
+
+// The sources.
+const (
+	Automatic Source = "automatic"
+	Manual    Source = "manual"
+	Import    Source = "import"
+)
+
+// An Entry is one address on the list.
+type Entry struct {
+	Recipient string            `json:"recipient"`
+	State     State             `json:"state"`
+	Class     classifier.Class  `json:"class"`
+	Reason    classifier.Reason `json:"reason"`
+	Source    Source            `json:"source"`
+	CreatedAt time.Time         `json:"created_at"`
+	ExpiresAt *time.Time        `json:"expires_at"`
+	Strikes   int               `json:"strikes"`
+	Evidence  *parsers.Attempt  `json:"evidence"`
+}
+
+// Expired reports whether the entry has run out by t.
+func (e *Entry) Expired(t time.Time) bool { return e.ExpiresAt != nil && !e.ExpiresAt.After(t) }
+
+// A Strike is one message that failed softly.
+type Strike struct {
+	At        time.Time `json:"at"`
+	Host      string    `json:"host,omitempty"`
+	QueueID   string    `json:"queue_id,omitempty"`
+	MessageID string    `json:"message_id,omitempty"`
+	// A strike that a delivery cleared is kept, so that its message, which may
+	// still be in the queue, does not strike again.
+	Cleared bool `json:"cleared,omitempty"`
+}
+
+// isFor reports whether a is a try of the message that struck. Queue IDs recur,
+// but not with the same Message-ID.
+func (s *Strike) isFor(a *parsers.Attempt) bool {
+	return s.Host == a.Host && s.QueueID == a.QueueID &&
+		(s.MessageID == a.MessageID || s.MessageID == "" || a.MessageID == "")
+}
+
+// History is what is remembered of one recipient. The zero value is that of one
+// who never failed.
+type History struct {
+	Entry    *Entry    `json:"entry,omitempty"`
+	Strikes  []Strike  `json:"strikes,omitempty"`  // in the order seen
+	ForgetAt time.Time `json:"forget_at,omitzero"` // when the strikes can be deleted, by the wall clock
+}
+
+// IsZero reports whether there is nothing to remember.
+func (h *History) IsZero() bool { return h.Entry == nil && len(h.Strikes) == 0 }
+
+// Standing returns how many strikes stand, and the times of the first and last.
+func (h *History) Standing() (n int, first, last time.Time) {
+	for _, s := range h.Strikes {
+		if s.Cleared {
+			continue
+		}
+		if n++; n == 1 || s.At.Before(first) {
+			first = s.At
+		}
+		if s.At.After(last) {
+			last = s.At
+		}
+	}
+	return n, first, last
+}
+
+// Due returns when Expire will next have work to do, or the zero time.
+func (h *History) Due() time.Time {
+	if e := h.Entry; e != nil && e.ExpiresAt != nil && (h.ForgetAt.IsZero() || e.ExpiresAt.Before(h.ForgetAt)) {
+		return *e.ExpiresAt
+	}
+	return h.ForgetAt
+}
+
+// Expire drops what has run out by now, and returns the entry if that has.
+func (h *History) Expire(now time.Time) (expired *Entry) {
+	if !h.ForgetAt.After(now) {
+		h.Strikes, h.ForgetAt = nil, time.Time{}
+	}
+	if h.Entry != nil && h.Entry.Expired(now) {
+		expired, h.Entry = h.Entry, nil
+	}
+	return expired
+}
