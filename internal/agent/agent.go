@@ -1,0 +1,229 @@
+// Package agent is the loop from log lines to events.
+//
+// Each source is read by its own goroutine. One loop parses what they read,
+// classifies the attempts, applies the policy and commits the results together
+// with the sources' cursors. Each sink has a goroutine that works through its
+// own queue in the store. Commands change the state through the same batch, so
+// an Agent that is not running serves them too.
+package agent
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"sync"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/bouncetail/bouncetail/classifier"
+	"github.com/bouncetail/bouncetail/config"
+	"github.com/bouncetail/bouncetail/internal/policy"
+	"github.com/bouncetail/bouncetail/internal/store"
+)
+
+const (
+	maxQueued = 16       // chunks read ahead; a source waits when there are more
+	maxBatch  = 32 << 20 // bytes of log in one commit
+
+	// A batch is committed soon if it holds attempts and there is no more to
+	// read. Otherwise it can wait, which saves a sync for every line.
+	commitSoon  = 20 * time.Millisecond
+	commitLater = time.Second
+)
+
+// Options are the parts of an Agent.
+type Options struct {
+	Config     *config.Config
+	Store      *store.Store
+	Classifier *classifier.Classifier
+	Counters   *Counters
+	Log        *slog.Logger
+	Sources    []Source
+	Sinks      []Sink
+}
+
+// An Agent owns the state. Its methods are safe for concurrent use.
+type Agent struct {
+	config     *config.Config
+	store      *store.Store
+	classifier *classifier.Classifier
+	policy     *policy.Policy
+	counters   *Counters
+	log        *slog.Logger
+	sources    []*source
+	sinks      []*sink
+
+	mu       sync.Mutex
+	tx       *store.Tx // the batch
+	tally    tally     // what the batch adds to the counters
+	running  bool
+	storeErr error // why the batch cannot be committed
+	pruned   time.Time
+}
+
+// New returns an agent that has not changed anything yet.
+func New(o Options) (*Agent, error) {
+	a := &Agent{
+		config: o.Config, store: o.Store, classifier: o.Classifier, counters: o.Counters, log: o.Log,
+		policy: policy.New(o.Config.Policy), tx: o.Store.Begin(), tally: newTally(),
+	}
+	defer a.tx.Release()
+	for _, s := range o.Sources {
+		if err := a.addSource(s); err != nil {
+			return nil, err
+		}
+	}
+	for _, s := range o.Sinks {
+		a.sinks = append(a.sinks, &sink{Sink: s, wake: make(chan struct{}, 1)})
+	}
+	return a, a.tx.Err()
+}
+
+// Run follows the sources and feeds the sinks until ctx ends. If all the sources
+// end first, it returns once the sinks have everything, or with an error when
+// one of them has stopped taking events.
+func (a *Agent) Run(ctx context.Context) error {
+	if err := a.update(a.start); err != nil {
+		return err
+	}
+	g, ctx := errgroup.WithContext(ctx)
+	chunks := make(chan chunk, maxQueued)
+	finished := make(chan struct{})
+
+	for _, s := range a.sources {
+		g.Go(func() error { return s.follow(ctx, chunks) })
+	}
+	g.Go(func() error {
+		defer close(finished)
+		return a.loop(ctx, chunks)
+	})
+
+	undelivered := make([]error, len(a.sinks))
+	for i, s := range a.sinks {
+		g.Go(func() error {
+			undelivered[i] = a.feed(ctx, s, finished)
+			return nil
+		})
+	}
+	if err := g.Wait(); err != nil {
+		return err
+	}
+	return errors.Join(undelivered...)
+}
+
+func (a *Agent) start() {
+	a.running = true
+	types := map[string][]string{}
+	for _, s := range a.sinks {
+		types[s.Name] = s.Types
+		a.counters.startSink(s.Name)
+	}
+	a.tx.Subscribe(types)
+}
+
+// loop ends when ctx does, or when every source has.
+func (a *Agent) loop(ctx context.Context, chunks <-chan chunk) error {
+	tick := time.NewTicker(commitLater)
+	defer tick.Stop()
+	var soon <-chan time.Time
+	for open := len(a.sources); open > 0 || len(a.sources) == 0; {
+		select {
+		case <-ctx.Done():
+			return a.update(func() {})
+		case c := <-chunks:
+			if c.last {
+				open--
+				continue
+			}
+			full, urgent := a.read(c)
+			if urgent && soon == nil {
+				soon = time.After(commitSoon)
+			}
+			if !full {
+				continue
+			}
+		case <-soon:
+		case <-tick.C:
+		}
+		soon = nil
+		if err := a.settle(ctx); err != nil {
+			return err
+		}
+	}
+	return a.settle(ctx)
+}
+
+// settle commits the batch and does the upkeep that is due. While the disk
+// refuses, it waits: nothing more is read, and nothing is lost.
+func (a *Agent) settle(ctx context.Context) error {
+	for {
+		a.mu.Lock()
+		err := a.commit()
+		if err == nil {
+			err = a.upkeep(time.Now())
+		}
+		fatal := a.tx.Err() != nil
+		a.mu.Unlock()
+		if err == nil || fatal || !sleep(ctx, time.Second) {
+			return err
+		}
+	}
+}
+
+// update makes a change and commits it, along with what else is in the batch.
+func (a *Agent) update(change func()) error {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if a.storeErr != nil {
+		if err := a.commit(); err != nil {
+			return err
+		}
+	}
+	change()
+	return a.commit()
+}
+
+// commit stores the batch. The caller holds a.mu.
+func (a *Agent) commit() error {
+	for _, s := range a.sources {
+		s.parser.Save()
+	}
+	if err := a.tx.Commit(); err != nil {
+		if a.storeErr == nil && a.tx.Err() == nil {
+			a.log.Error("cannot store; reading waits until there is room on the disk", "error", err)
+		}
+		a.storeErr = err
+		return err
+	}
+	if a.storeErr != nil {
+		a.log.Info("storing again")
+		a.storeErr = nil
+	}
+	for _, s := range a.sources {
+		s.uncommitted = 0
+	}
+	if a.tally.events > 0 {
+		for _, s := range a.sinks {
+			s.notify()
+		}
+	}
+	a.counters.add(&a.tally)
+	return nil
+}
+
+// emit queues an event for the sinks that want it.
+func (a *Agent) emit(kind string, at time.Time, data any) {
+	a.tx.Emit(kind, at, data)
+	a.tally.events++
+}
+
+// sleep reports whether d passed before ctx ended.
+func sleep(ctx context.Context, d time.Duration) bool {
+	select {
+	case <-ctx.Done():
+		return false
+	case <-time.After(d):
+		return true
+	}
+}

@@ -1,0 +1,96 @@
+package agent
+
+import (
+	"slices"
+	"time"
+
+	"github.com/bouncetail/bouncetail/classifier"
+	"github.com/bouncetail/bouncetail/internal/policy"
+	"github.com/bouncetail/bouncetail/internal/store"
+	"github.com/bouncetail/bouncetail/parsers"
+	"github.com/bouncetail/bouncetail/sinks"
+)
+
+const (
+	// An attempt dated further ahead than this is taken to have happened now,
+	// or it would make every strike and pause look long over.
+	maxAhead = 90 * 24 * time.Hour
+
+	maxReviewItems = 4 // wordings kept for one address; the oldest gives way
+)
+
+// Why an entry was removed.
+const (
+	causeDelivered = "delivered"
+	causeExpired   = "expired"
+)
+
+// A removal is the data of a suppression.removed event.
+type removal struct {
+	*policy.Entry
+	Cause string `json:"cause"`
+}
+
+// apply classifies an attempt and adds all that follows from it to the batch.
+// Past marks the backlog of a first run.
+func (a *Agent) apply(attempt *parsers.Attempt, now time.Time, past bool) {
+	attempt.Classify(a.classifier)
+	a.tx.Totals().Attempts++
+	a.tally.addAttempt(attempt)
+
+	at := attempt.Time
+	if at.After(now.Add(maxAhead)) {
+		at = now
+	}
+	delivered := attempt.Class == classifier.Delivered
+	if !delivered {
+		a.emit(sinks.AttemptFailed, at, attempt)
+	}
+	key, ok := policy.Key(attempt.Recipient)
+	if !ok || attempt.Route != parsers.Remote {
+		return
+	}
+	facts := policy.Facts{At: at, Now: now, LastDelivery: a.tx.Totals().LastDelivery}
+	if delivered {
+		a.tx.Totals().LastDelivery = at
+		a.tx.AddDelivery(policy.Domain(key), at, 1)
+	} else if attempt.Reason == classifier.DomainUnknown {
+		facts.DomainDelivered, _ = a.tx.Deliveries(policy.Domain(key), at)
+	}
+
+	h := a.tx.History(key)
+	d := a.policy.Decide(key, &h, attempt, facts)
+	if d.Changed() {
+		a.tx.SetHistory(key, h)
+	}
+	if d.Expired != nil {
+		a.emit(sinks.SuppressionRemoved, *d.Expired.ExpiresAt, removal{d.Expired, causeExpired})
+	}
+	if d.Lifted != nil {
+		a.emit(sinks.SuppressionRemoved, at, removal{d.Lifted, causeDelivered})
+	}
+	if d.Added != nil {
+		a.emit(sinks.SuppressionAdded, at, d.Added)
+		a.tally.addEntry(d.Added, now.Sub(at), past)
+	}
+	switch {
+	case d.Outcome.NeedsReview():
+		a.hold(key, d.Outcome, attempt)
+	case delivered && policy.Counts(attempt), d.Added != nil && d.Added.ExpiresAt == nil:
+		a.tx.SetReview(key, nil) // The question is answered.
+	}
+}
+
+// hold puts an attempt in the review queue.
+func (a *Agent) hold(key string, cause policy.Outcome, attempt *parsers.Attempt) {
+	item := store.ReviewItem{Cause: cause, Wording: classifier.Wording(attempt.Diagnostic), Count: 1, First: attempt.Time, Latest: *attempt}
+	items := slices.DeleteFunc(a.tx.Review(key), func(old store.ReviewItem) bool {
+		same := old.Cause == item.Cause && old.Wording == item.Wording
+		if same {
+			item.Count, item.First = old.Count+1, old.First
+		}
+		return same
+	})
+	items = append(items, item)
+	a.tx.SetReview(key, items[max(0, len(items)-maxReviewItems):])
+}

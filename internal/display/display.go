@@ -1,0 +1,65 @@
+// Package display makes text from strangers fit to show to a person.
+package display
+
+import (
+	"strconv"
+	"strings"
+	"unicode"
+)
+
+// Line returns s on one line, with nothing in it that a terminal would obey or
+// that changes the direction of the text around it.
+func Line(s string) string {
+	return strings.Map(func(r rune) rune {
+		switch {
+		case unicode.IsSpace(r):
+			return ' '
+		case !unicode.IsGraphic(r):
+			return unicode.ReplacementChar
+		}
+		return r
+	}, s)
+}
+
+// Clip is like Line, but cuts s to at most n characters.
+func Clip(s string, n int) string {
+	count, cut := 0, 0
+	for i := range s {
+		if count++; count == n {
+			cut = i
+		} else if count > n {
+			return Line(s[:cut]) + "…"
+		}
+	}
+	return Line(s)
+}
+
+// Wrap breaks s into lines of at most width characters, between words where it can.
+func Wrap(s string, width int) []string {
+	var lines []string
+	var line []rune
+	for word := range strings.FieldsSeq(Line(s)) {
+		runes := []rune(word)
+		if len(line) > 0 && len(line)+1+len(runes) > width {
+			lines, line = append(lines, string(line)), nil
+		} else if len(line) > 0 {
+			line = append(line, ' ')
+		}
+		for line = append(line, runes...); len(line) > width; line = line[width:] {
+			lines = append(lines, string(line[:width]))
+		}
+	}
+	if len(line) > 0 {
+		lines = append(lines, string(line))
+	}
+	return lines
+}
+
+// Count writes n with commas between the thousands.
+func Count(n int) string {
+	s := strconv.Itoa(n)
+	for i := len(s) - 3; i > 0 && s[i-1] != '-'; i -= 3 {
+		s = s[:i] + "," + s[i:]
+	}
+	return s
+}

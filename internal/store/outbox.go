@@ -1,0 +1,157 @@
+package store
+
+import (
+	"bytes"
+	"crypto/rand"
+	"encoding/binary"
+	"fmt"
+	"slices"
+	"time"
+
+	bolt "go.etcd.io/bbolt"
+
+	"github.com/bouncetail/bouncetail/sinks"
+)
+
+// Subscribe says which types of event each sink gets from now on. It is stored,
+// so that a command run while the daemon is down queues its events too. Events
+// that are queued for a sink which is no longer named stay where they are.
+func (tx *Tx) Subscribe(types map[string][]string) {
+	tx.subscriptions = types
+	tx.putChanged(meta, "subscriptions", types)
+}
+
+// Subscriptions returns what Subscribe was last given.
+func (tx *Tx) Subscriptions() map[string][]string {
+	if tx.subscriptions == nil {
+		tx.subscriptions = map[string][]string{}
+		tx.decode(tx.get(meta, "subscriptions"), &tx.subscriptions)
+	}
+	return tx.subscriptions
+}
+
+// Emit queues an event for the sinks that subscribe to its type.
+func (tx *Tx) Emit(kind string, at time.Time, data any) {
+	var event []byte
+	for sink, types := range tx.Subscriptions() {
+		if !slices.Contains(types, kind) {
+			continue
+		}
+		if event == nil {
+			// The ID is random, as a counter would repeat itself after a restore.
+			event = fmt.Appendf(nil, "evt_%s %s %s ", rand.Text(), kind, at.UTC().Format(time.RFC3339Nano))
+			event = tx.encode(event, data)
+		}
+		if tx.events == nil {
+			tx.events = map[string][][]byte{}
+		}
+		tx.events[sink] = append(tx.events[sink], event)
+	}
+}
+
+func (tx *Tx) decodeEvent(value []byte) (e sinks.Event) {
+	fields := bytes.SplitN(value, []byte(" "), 4)
+	if len(fields) < 4 || e.Timestamp.UnmarshalText(fields[2]) != nil {
+		tx.fail(damaged(tx.store.path, "an event is unreadable"))
+		return e
+	}
+	e.ID, e.Type, e.Data = string(fields[0]), string(fields[1]), bytes.Clone(fields[3])
+	return e
+}
+
+// A queue is a bucket with consecutive keys: added to at its end, taken from at its start.
+func enqueue(queues *bolt.Bucket, sink string, events ...[]byte) error {
+	q, err := queues.CreateBucketIfNotExists([]byte(sink))
+	if err != nil {
+		return err
+	}
+	q.FillPercent = 1
+	for _, event := range events {
+		n, err := q.NextSequence()
+		if err != nil {
+			return err
+		}
+		if err := q.Put(binary.BigEndian.AppendUint64(nil, n), event); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// dequeue removes up to n events and returns them, valid until the transaction ends.
+func dequeue(queues *bolt.Bucket, sink string, n int) ([][]byte, error) {
+	q := queues.Bucket([]byte(sink))
+	var keys, events [][]byte
+	eachQueued(q, n, func(key, event []byte) { keys, events = append(keys, key), append(events, event) })
+	for _, key := range keys {
+		if err := q.Delete(key); err != nil {
+			return nil, err
+		}
+	}
+	return events, nil
+}
+
+func eachQueued(q *bolt.Bucket, limit int, fn func(key, event []byte)) {
+	if q == nil {
+		return
+	}
+	c := q.Cursor()
+	for k, v := c.First(); k != nil && limit > 0; k, v = c.Next() {
+		fn(k, v)
+		limit--
+	}
+}
+
+func (tx *Tx) queue(b bucket, sink string) *bolt.Bucket {
+	if queues := tx.bucket(b); queues != nil {
+		return queues.Bucket([]byte(sink))
+	}
+	return nil
+}
+
+// Pending returns the oldest events that a sink has yet to take.
+func (tx *Tx) Pending(sink string, limit int) []sinks.Event {
+	var events []sinks.Event
+	eachQueued(tx.queue(outbox, sink), limit, func(_, event []byte) { events = append(events, tx.decodeEvent(event)) })
+	return events
+}
+
+// Backlog returns how many events wait for a sink, and how many it has refused.
+func (tx *Tx) Backlog(sink string) (pending, refused int) {
+	length := func(q *bolt.Bucket) (n int) {
+		eachQueued(q, 1, func(key, _ []byte) { n = int(q.Sequence()-binary.BigEndian.Uint64(key)) + 1 })
+		return n
+	}
+	return length(tx.queue(outbox, sink)), length(tx.queue(aside, sink))
+}
+
+// Sinks lists, in order, the sinks that subscribe or have events waiting.
+func (tx *Tx) Sinks() []string {
+	var names []string
+	for name := range tx.Subscriptions() {
+		names = append(names, name)
+	}
+	tx.each(outbox, "", func(name, _ []byte) bool {
+		if pending, refused := tx.Backlog(string(name)); pending+refused > 0 {
+			names = append(names, string(name))
+		}
+		return true
+	})
+	slices.Sort(names)
+	return slices.Compact(names)
+}
+
+// Ack removes the first n events of a sink's queue and, if refused, keeps the one
+// after them aside. It commits at once, apart from any Tx.
+func (s *Store) Ack(sink string, n int, refused bool) error {
+	if refused {
+		n++
+	}
+	return s.update(func(tx *bolt.Tx) error {
+		events, err := dequeue(outbox.in(tx), sink, n)
+		if err != nil || !refused || len(events) < n {
+			return err
+		}
+		return enqueue(aside.in(tx), sink, events[n-1])
+	})
+}

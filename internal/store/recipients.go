@@ -1,0 +1,117 @@
+package store
+
+import (
+	"encoding/binary"
+	"time"
+
+	"github.com/bouncetail/bouncetail/classifier"
+	"github.com/bouncetail/bouncetail/internal/policy"
+)
+
+// Totals are the figures that would be costly to count.
+type Totals struct {
+	Attempts     int                                        `json:"attempts,omitempty"`
+	LastDelivery time.Time                                  `json:"last_delivery,omitzero"` // of remote mail
+	Entries      map[policy.State]map[classifier.Reason]int `json:"entries,omitempty"`      // kept by SetHistory
+}
+
+// Totals returns the totals, for the caller to read and change.
+func (tx *Tx) Totals() *Totals {
+	if tx.totals == nil {
+		tx.totals = &Totals{Entries: map[policy.State]map[classifier.Reason]int{}}
+		tx.decode(tx.get(meta, "totals"), tx.totals)
+	}
+	return tx.totals
+}
+
+// Listed returns how many entries are in a state.
+func (t *Totals) Listed(state policy.State) int {
+	n := 0
+	for _, count := range t.Entries[state] {
+		n += count
+	}
+	return n
+}
+
+func (t *Totals) count(e *policy.Entry, n int) {
+	if e == nil {
+		return
+	}
+	if t.Entries[e.State] == nil {
+		t.Entries[e.State] = map[classifier.Reason]int{}
+	}
+	t.Entries[e.State][e.Reason] += n
+}
+
+// History returns what is remembered of the address with that key.
+func (tx *Tx) History(key string) policy.History {
+	if data := tx.get(recipients, key); data != nil {
+		return tx.decodeHistory(data)
+	}
+	return policy.History{}
+}
+
+func (tx *Tx) decodeHistory(data []byte) (h policy.History) {
+	tx.decode(data, &h)
+	return h
+}
+
+// SetHistory replaces what is remembered of an address.
+func (tx *Tx) SetHistory(key string, h policy.History) {
+	old := tx.History(key)
+	tx.Totals().count(old.Entry, -1)
+	tx.Totals().count(h.Entry, 1)
+	if was, is := old.Due(), h.Due(); !was.Equal(is) {
+		if !was.IsZero() {
+			tx.put(due, dueKey(was, key), nil)
+		}
+		if !is.IsZero() {
+			tx.put(due, dueKey(is, key), []byte{})
+		}
+	}
+	if h.IsZero() {
+		tx.put(recipients, key, nil)
+	} else {
+		tx.put(recipients, key, tx.encode(nil, &h))
+	}
+}
+
+// dueKey rounds t up, so that what it finds is due indeed.
+func dueKey(t time.Time, key string) string {
+	return string(binary.BigEndian.AppendUint64(nil, uint64(max(0, t.Unix()+1)))) + key
+}
+
+// Due returns up to limit addresses whose History.Due has passed.
+func (tx *Tx) Due(now time.Time, limit int) []string {
+	var keys []string
+	tx.each(due, "", func(k, _ []byte) bool {
+		if int64(binary.BigEndian.Uint64(k)) > now.Unix() {
+			return false
+		}
+		keys = append(keys, string(k[8:]))
+		return len(keys) < limit
+	})
+	return keys
+}
+
+// Entries calls fn with the entries whose keys come after a given one and pass
+// want, until fn returns false or it has passed over many. It returns the key to
+// go on after, or "" at the end.
+func (tx *Tx) Entries(after string, want func(key []byte) bool, fn func(*policy.Entry) bool) (next string) {
+	const keyCost, entryCost = 1, 50
+	budget := 250_000 // Some tens of milliseconds.
+	tx.each(recipients, after+"\x00", func(key, value []byte) bool {
+		budget -= keyCost
+		if want(key) {
+			budget -= entryCost
+			if h := tx.decodeHistory(value); h.Entry != nil && !fn(h.Entry) {
+				budget = 0
+			}
+		}
+		if budget <= 0 {
+			next = string(key)
+		}
+		return budget > 0
+	})
+	return next
+}

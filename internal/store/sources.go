@@ -1,0 +1,45 @@
+package store
+
+import (
+	"bytes"
+
+	"github.com/bouncetail/bouncetail/parsers"
+)
+
+// Cursor returns the position in a source, or nil if it has never been read.
+func (tx *Tx) Cursor(source string) []byte { return bytes.Clone(tx.get(cursors, source)) }
+
+// SetCursor records the position in a source.
+func (tx *Tx) SetCursor(source string, cursor []byte) { tx.put(cursors, source, cursor) }
+
+// Sources lists the sources that have a cursor.
+func (tx *Tx) Sources() []string {
+	var names []string
+	tx.each(cursors, "", func(name, _ []byte) bool {
+		names = append(names, string(name))
+		return true
+	})
+	return names
+}
+
+// Messages returns the state of a source's parser.
+func (tx *Tx) Messages(source string) parsers.State { return parserState{tx, source + "\x00"} }
+
+type parserState struct {
+	tx     *Tx
+	prefix string
+}
+
+// maxParserKey keeps out keys that bbolt would refuse; host names come from the log.
+const maxParserKey = 1024
+
+func (s parserState) Get(key string) []byte { return unstamp(s.tx.get(messages, s.prefix+key)) }
+
+func (s parserState) Put(key string, value []byte) {
+	if value != nil {
+		value = append(stamp(len(value)), value...)
+	}
+	if len(key) <= maxParserKey {
+		s.tx.put(messages, s.prefix+key, value)
+	}
+}

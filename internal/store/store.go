@@ -1,0 +1,156 @@
+// Package store keeps bouncetail's state in one bbolt file, and is the only code
+// that knows its layout.
+//
+// Changes collect in a Tx, in memory, and are written in one transaction, sorted
+// and each key once. A log position is therefore stored together with all the
+// effects of the lines before it, and a commit that fails can simply be repeated.
+package store
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strconv"
+	"syscall"
+	"time"
+
+	bolt "go.etcd.io/bbolt"
+	bolterrors "go.etcd.io/bbolt/errors"
+)
+
+// FileName is the name of the database in the state folder.
+const FileName = "bouncetail.db"
+
+// version is the format described by the buckets below. Any change that an
+// older program would misread needs a new version and a migration.
+const version = 1
+
+// A bucket is one of the top-level buckets. Times in keys and stamps are
+// big-endian Unix seconds. A stamped value starts with the time of its writing.
+type bucket int
+
+const (
+	meta       bucket = iota // "version", "totals", "subscriptions": JSON
+	cursors                  // source name: the tailer's cursor
+	messages                 // source name, NUL, parser's key: stamped parser state
+	recipients               // address: policy.History as JSON
+	due                      // time, address: nothing; recipients by History.Due
+	domains                  // domain: stamped times of its latest deliveries
+	review                   // address: stamped []ReviewItem as JSON
+	outbox                   // a bucket for each sink; sequence number: event
+	aside                    // as outbox, for the events that a sink refused
+	bucketCount
+)
+
+var bucketNames = [bucketCount]string{
+	"meta", "cursors", "messages", "recipients", "due", "domains", "review", "outbox", "aside",
+}
+
+func (b bucket) in(tx *bolt.Tx) *bolt.Bucket { return tx.Bucket([]byte(bucketNames[b])) }
+
+// ErrLocked is wrapped by the error from Open while another process has the state.
+var ErrLocked = errors.New("in use by another process")
+
+// A Store is an open state file. It is safe for concurrent use.
+type Store struct {
+	db   *bolt.DB
+	path string
+}
+
+// Open opens the state in dir, creating it if need be.
+func Open(dir string) (*Store, error) {
+	path := filepath.Join(dir, FileName)
+	err := os.MkdirAll(dir, 0o750)
+	var db *bolt.DB
+	if err == nil {
+		// A mapping that need not grow lets commits pass open readers.
+		db, err = bolt.Open(path, 0o600, &bolt.Options{
+			Timeout: 100 * time.Millisecond, InitialMmapSize: 1 << 30, OpenFile: openAsOwner,
+		})
+	}
+	switch {
+	case errors.Is(err, bolterrors.ErrTimeout):
+		return nil, fmt.Errorf("state %s: %w", path, ErrLocked)
+	case errors.Is(err, fs.ErrPermission):
+		return nil, fmt.Errorf("open state: %w; run as its owner or with sudo, or choose another --state-dir", err)
+	case errors.As(err, new(*fs.PathError)), errors.As(err, new(syscall.Errno)):
+		return nil, fmt.Errorf("open state in %s: %w", dir, err)
+	case err != nil:
+		return nil, damaged(path, err)
+	}
+	s := &Store{db: db, path: path}
+	if err := s.checkVersion(); err != nil {
+		return nil, errors.Join(err, db.Close())
+	}
+	return s, nil
+}
+
+func damaged(path string, cause any) error {
+	return fmt.Errorf("state %s is damaged (%v) and was left as it is; restore a backup, or move it away to start afresh", path, cause)
+}
+
+// openAsOwner gives a file that root opens to the owner of its folder, so that a
+// command run with sudo leaves nothing that the service cannot open.
+func openAsOwner(path string, flag int, mode os.FileMode) (*os.File, error) {
+	if os.Geteuid() != 0 {
+		return os.OpenFile(path, flag, mode)
+	}
+	dir, err := os.Stat(filepath.Dir(path))
+	if err != nil {
+		return nil, err
+	}
+	f, err := os.OpenFile(path, flag|syscall.O_NOFOLLOW, mode)
+	if owner, ok := dir.Sys().(*syscall.Stat_t); ok && err == nil && owner.Uid != 0 {
+		if err := f.Chown(int(owner.Uid), int(owner.Gid)); err != nil {
+			return nil, errors.Join(err, f.Close())
+		}
+	}
+	return f, err
+}
+
+// checkVersion refuses a format that it does not know, and lays out an empty file.
+func (s *Store) checkVersion() error {
+	empty := false
+	err := s.db.View(func(tx *bolt.Tx) error {
+		if first, _ := tx.Cursor().First(); first == nil {
+			empty = true
+			return nil
+		}
+		var found int
+		if b := meta.in(tx); b != nil {
+			found, _ = strconv.Atoi(string(b.Get([]byte("version"))))
+		}
+		if found > version {
+			return fmt.Errorf("state %s has format %d, but this bouncetail reads only up to %d; upgrade it, or restore an older backup", s.path, found, version)
+		}
+		for b := range bucketCount {
+			if found < 1 || b.in(tx) == nil {
+				return damaged(s.path, "it is not laid out as bouncetail's")
+			}
+		}
+		return nil
+	})
+	if err != nil || !empty {
+		return err
+	}
+	return s.update(func(tx *bolt.Tx) error {
+		for _, name := range bucketNames {
+			if _, err := tx.CreateBucket([]byte(name)); err != nil {
+				return err
+			}
+		}
+		return meta.in(tx).Put([]byte("version"), []byte(strconv.Itoa(version)))
+	})
+}
+
+func (s *Store) update(fn func(*bolt.Tx) error) error {
+	if err := s.db.Update(fn); err != nil {
+		return fmt.Errorf("write state %s: %w", s.path, err)
+	}
+	return nil
+}
+
+// Close releases the file once every Tx has let go of it.
+func (s *Store) Close() error { return s.db.Close() }
