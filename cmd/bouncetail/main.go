@@ -1,0 +1,80 @@
+// Bouncetail follows a mail server's log, works out why each delivery failed, and
+// keeps the sender's suppression list.
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"strings"
+	_ "time/tzdata" // The timezone key must work in a bare container too.
+
+	"github.com/spf13/cobra"
+
+	"github.com/bouncetail/bouncetail/internal/display"
+)
+
+func main() { os.Exit(execute()) }
+
+// A usageError is a fault in the command line or the configuration.
+type usageError struct{ error }
+
+func (e usageError) Unwrap() error { return e.error }
+
+func usagef(format string, args ...any) error { return usageError{fmt.Errorf(format, args...)} }
+
+func execute() int {
+	root := rootCommand()
+	started := false
+	root.PersistentPreRun = func(*cobra.Command, []string) { started = true }
+	cmd, err := root.ExecuteContextC(context.Background())
+	if err == nil {
+		return 0
+	}
+	for line := range strings.Lines(strings.TrimSpace(err.Error())) {
+		fmt.Fprintln(os.Stderr, "bouncetail:", strings.TrimSpace(display.Line(line)))
+	}
+	if !started {
+		fmt.Fprintf(os.Stderr, "See '%s --help'.\n", cmd.CommandPath())
+	}
+	if !started || errors.As(err, new(usageError)) {
+		return 2
+	}
+	return 1
+}
+
+func rootCommand() *cobra.Command {
+	e := new(env)
+	root := group("bouncetail", "Classify a mail server's failed deliveries and keep its suppression list",
+		runCommand(e), scanCommand(e), classifyCommand(e), statusCommand(e),
+		suppressionsCommand(e), configCommand(e), versionCommand(e),
+	)
+	root.SilenceErrors, root.SilenceUsage = true, true
+	root.Version = buildVersion()
+	flags := root.PersistentFlags()
+	flags.StringVar(&e.configPath, "config", "", "read the configuration from `FILE` (default "+systemConfig+", if it exists)")
+	flags.StringVar(&e.stateDir, "state-dir", "", "keep the state in `DIR`")
+	flags.BoolVar(&e.json, "json", false, "print JSON, or JSON Lines for a list")
+	return root
+}
+
+// group returns a command that only holds others. Unlike cobra's default, it
+// fails when given a word that names none of them.
+func group(name, short string, commands ...*cobra.Command) *cobra.Command {
+	cmd := &cobra.Command{
+		Use: name, Short: short, SuggestionsMinimumDistance: 2, DisableFlagsInUseLine: true,
+		RunE: func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
+		Args: func(cmd *cobra.Command, args []string) error {
+			if len(args) == 0 {
+				return nil
+			}
+			if near := cmd.SuggestionsFor(args[0]); len(near) > 0 {
+				return fmt.Errorf("unknown command %q; did you mean %q?", args[0], near[0])
+			}
+			return fmt.Errorf("unknown command %q", args[0])
+		},
+	}
+	cmd.AddCommand(commands...)
+	return cmd
+}

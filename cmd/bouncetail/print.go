@@ -1,0 +1,105 @@
+package main
+
+import (
+	"bufio"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"os"
+	"strings"
+	"text/tabwriter"
+	"time"
+
+	"github.com/bouncetail/bouncetail/internal/display"
+)
+
+// alignRows is how many rows of a table are held back to be aligned together.
+const alignRows = 5000
+
+// A printer writes a command's result to stdout: as JSON, or for a person. A
+// write error is returned by close.
+type printer struct {
+	out     *bufio.Writer
+	table   *tabwriter.Writer
+	encoder *json.Encoder // nil without --json
+	columns []string      // not printed yet
+	rows    int
+	err     error
+}
+
+// printer returns a printer for a table with those columns, if any.
+func (e *env) printer(columns ...string) *printer {
+	p := &printer{out: bufio.NewWriterSize(os.Stdout, 64<<10), columns: columns}
+	p.table = tabwriter.NewWriter(p.out, 0, 0, 2, ' ', 0)
+	if e.json {
+		p.encoder = json.NewEncoder(p.out)
+		p.encoder.SetEscapeHTML(false)
+	}
+	return p
+}
+
+// item prints v as a line of JSON, or else calls text.
+func (p *printer) item(v any, text func()) error {
+	if p.encoder == nil {
+		text()
+	} else if err := p.encoder.Encode(v); err != nil {
+		p.err = err
+	}
+	return p.err
+}
+
+// row prints cells in aligned columns. Whatever they hold stays text.
+func (p *printer) row(cells ...string) {
+	if columns := p.columns; len(columns) > 0 {
+		p.columns = nil
+		p.row(columns...)
+	}
+	for i, cell := range cells {
+		cells[i] = display.Line(cell)
+	}
+	fmt.Fprintln(p.table, strings.TrimRight(strings.Join(cells, "\t"), "\t"))
+	if p.rows++; p.rows%alignRows == 0 {
+		p.flush()
+	}
+}
+
+// field prints a named value, unless it is empty.
+func (p *printer) field(name, value string) {
+	if value != "" {
+		p.row(name, value)
+	}
+}
+
+// paragraph is like field, but wraps the value to fit a terminal.
+func (p *printer) paragraph(name, value string) {
+	for _, line := range display.Wrap(value, 64) {
+		p.row(name, line)
+		name = ""
+	}
+}
+
+// line prints a line that ends the alignment of the rows above.
+func (p *printer) line(format string, args ...any) { p.row(fmt.Sprintf(format, args...)) }
+
+func (p *printer) flush() {
+	if err := errors.Join(p.table.Flush(), p.out.Flush()); p.err == nil {
+		p.err = err
+	}
+}
+
+// close writes what is held back, and returns err or else any error in printing.
+func (p *printer) close(err error) error {
+	if p.flush(); err != nil {
+		return err
+	}
+	return p.err
+}
+
+// show prints a command's one result.
+func (e *env) show(v any, text func(*printer)) error {
+	p := e.printer()
+	return p.close(p.item(v, func() { text(p) }))
+}
+
+// when writes a time for a person.
+func when(t time.Time) string { return t.Local().Format("2006-01-02 15:04") }

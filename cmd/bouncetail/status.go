@@ -1,0 +1,47 @@
+package main
+
+import (
+	"net/http"
+
+	"github.com/spf13/cobra"
+
+	"github.com/bouncetail/bouncetail/internal/agent"
+	"github.com/bouncetail/bouncetail/internal/display"
+)
+
+func statusCommand(e *env) *cobra.Command {
+	return &cobra.Command{
+		Use: "status", Short: "Show the totals, each source's lag and each sink's backlog", Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			return ask(cmd, e, http.MethodGet, "/api/status", nil, printStatus)
+		},
+	}
+}
+
+func printStatus(p *printer, st agent.Status) {
+	daemon := "not running"
+	if st.Running {
+		daemon = "running"
+	}
+	p.field("daemon", daemon)
+	p.field("state", st.StateDir)
+	p.field("problem", st.Problem)
+	p.field("attempts", display.Count(st.Attempts))
+	p.field("suppressed", display.Count(st.Suppressed))
+	p.field("paused", display.Count(st.Paused))
+	p.field("to review", display.Count(st.Review))
+	if len(st.Sources) > 0 {
+		p.row()
+		p.row("SOURCE", "LAG")
+	}
+	for _, s := range st.Sources {
+		p.row(s.Name, display.Count(int(s.LagBytes))+" bytes", s.Problem)
+	}
+	if len(st.Sinks) > 0 {
+		p.row()
+		p.row("SINK", "BACKLOG", "KEPT ASIDE")
+	}
+	for _, s := range st.Sinks {
+		p.row(s.Name, display.Count(s.Backlog), display.Count(s.KeptAside), s.Problem)
+	}
+}

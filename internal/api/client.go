@@ -1,0 +1,131 @@
+package api
+
+import (
+	"bufio"
+	"bytes"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"net/http/httptest"
+	"net/url"
+	"strconv"
+	"time"
+
+	"github.com/bouncetail/bouncetail/internal/agent"
+	"github.com/bouncetail/bouncetail/internal/store"
+)
+
+// lockWait is how long a request waits for a process that has the state but
+// does not answer: another command, or a daemon that is starting or stopping.
+const lockWait = time.Minute
+
+// A Client sends each request to the daemon if one runs, and else opens the state
+// just for that request. So a daemon can start or stop in the middle of a command.
+type Client struct {
+	StateDir string
+	// Open returns an agent that is not running, and the store to close after use.
+	Open func() (*agent.Agent, *store.Store, error)
+}
+
+// Call sends in, unless it is nil, and decodes the answer into out, unless that is.
+func (c *Client) Call(ctx context.Context, method, path string, in, out any) error {
+	var body bytes.Buffer
+	if in != nil {
+		if err := json.NewEncoder(&body).Encode(in); err != nil {
+			return err
+		}
+	}
+	req, err := http.NewRequestWithContext(ctx, method, "http://bouncetail"+path, &body)
+	if err != nil {
+		return err
+	}
+	resp, err := c.roundTrip(req)
+	if err != nil {
+		return err
+	}
+	defer resp.Body.Close()
+	if resp.StatusCode/100 != 2 {
+		failure := &Error{Status: resp.StatusCode}
+		if json.NewDecoder(resp.Body).Decode(failure) != nil {
+			failure.Message = "the daemon answered " + resp.Status + "; if it is an older version, restart it"
+		}
+		return failure
+	}
+	if out == nil {
+		return nil
+	}
+	return json.NewDecoder(resp.Body).Decode(out)
+}
+
+// Each calls fn with every item of a paged listing.
+func Each[T any](ctx context.Context, c *Client, path string, query url.Values, fn func(T) error) error {
+	query.Set("limit", strconv.Itoa(maxPage))
+	for {
+		var page agent.Page[T]
+		if err := c.Call(ctx, http.MethodGet, path+"?"+query.Encode(), nil, &page); err != nil {
+			return err
+		}
+		for _, item := range page.Items {
+			if err := fn(item); err != nil {
+				return err
+			}
+		}
+		if page.Next == "" {
+			return nil
+		}
+		query.Set("after", page.Next)
+	}
+}
+
+func (c *Client) roundTrip(req *http.Request) (*http.Response, error) {
+	ctx := req.Context()
+	for start := time.Now(); ; {
+		conn, dialErr := dial(ctx, c.StateDir)
+		if dialErr == nil {
+			resp, err := exchange(conn, req)
+			// A daemon that is stopping drops what it has not accepted. Asking
+			// again is safe only if the request changes nothing.
+			if err == nil || req.Method != http.MethodGet || ctx.Err() != nil || time.Since(start) > lockWait {
+				return resp, err
+			}
+			continue
+		}
+		a, st, err := c.Open()
+		if err == nil {
+			answer := httptest.NewRecorder()
+			Handler(a).ServeHTTP(answer, req)
+			return answer.Result(), st.Close()
+		}
+		if !errors.Is(err, store.ErrLocked) || ctx.Err() != nil {
+			return nil, err
+		}
+		if time.Since(start) > lockWait {
+			return nil, fmt.Errorf("%w, which does not answer: %w", err, dialErr)
+		}
+	}
+}
+
+// exchange makes one request on conn, which it closes with the answer's body.
+func exchange(conn net.Conn, req *http.Request) (*http.Response, error) {
+	stop := context.AfterFunc(req.Context(), func() { conn.Close() })
+	defer stop()
+	req.Close = true
+	err := req.Write(conn)
+	var resp *http.Response
+	if err == nil {
+		resp, err = http.ReadResponse(bufio.NewReader(conn), req)
+	}
+	if err != nil {
+		conn.Close()
+		return nil, fmt.Errorf("ask the daemon: %w", err)
+	}
+	resp.Body = struct {
+		io.Reader
+		io.Closer
+	}{resp.Body, conn}
+	return resp, nil
+}
