@@ -1,7 +1,7 @@
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo devel)
 GOLANGCI_LINT ?= $(shell command -v golangci-lint || echo "$$(go env GOPATH)/bin/golangci-lint")
 
-.PHONY: build test lint check
+.PHONY: build test lint check bench
 
 build:
 	CGO_ENABLED=0 go build -trimpath -ldflags "-s -w -X main.version=$(VERSION)" -o bouncetail ./cmd/bouncetail
@@ -16,3 +16,6 @@ lint:
 
 check: lint
 	go test -race ./...
+
+bench:
+	go test ./cmd/bouncetail -run '^$$' -bench . -benchtime 5x -timeout 1h

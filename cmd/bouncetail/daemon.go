@@ -152,6 +152,8 @@ func (d *daemon) serveHTTP(ctx context.Context, l net.Listener, h http.Handler) 
 	if server.Shutdown(ctx) != nil {
 		server.Close()
 	}
-	<-failed
+	if err := <-failed; !errors.Is(err, http.ErrServerClosed) {
+		return err
+	}
 	return nil
 }

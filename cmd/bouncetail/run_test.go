@@ -158,3 +158,23 @@ func TestDaemonAndCommandsWaitForEachOther(t *testing.T) {
 	h.settle(1)
 	contains(t, h.run("status", "--json", "--state-dir", long), `"running":true`)
 }
+
+func TestReloadTakesAGoodConfigAndKeepsTheOldOverABadOne(t *testing.T) {
+	t.Parallel()
+	h := newHost(t, followMailLog)
+	h.append("mail.log", postfixLine(time.Now(), "A1", "before@example.com", noSuchUser))
+	h.start()
+	h.settle(1)
+
+	h.configure(followMailLog + archiveSink)
+	h.reload("msg=reloaded")
+	h.configure(followMailLog + "[[sink]]\ntpye = 'file'\n")
+	h.reload("not reloaded")
+	h.configure(followMailLog)
+
+	h.append("mail.log", postfixLine(time.Now(), "A2", "after@example.com", noSuchUser))
+	h.settle(2)
+	contains(t, h.read("events.jsonl"), "after@example.com")
+	_, metrics := get(t, h.metrics+"/metrics")
+	contains(t, metrics, `reason="user_unknown",provider="other"} 2`)
+}

@@ -54,6 +54,9 @@ func (a *Agent) apply(attempt *parsers.Attempt, now time.Time, past bool) {
 	if delivered {
 		a.tx.Totals().LastDelivery = at
 		a.tx.AddDelivery(policy.Domain(key), at, 1)
+		if !a.tx.InDoubt(key) {
+			return
+		}
 	} else if attempt.Reason == classifier.DomainUnknown {
 		facts.DomainDelivered, _ = a.tx.Deliveries(policy.Domain(key), at)
 	}

@@ -2,6 +2,7 @@ package agent
 
 import (
 	"context"
+	"errors"
 	"strings"
 	"time"
 
@@ -66,14 +67,14 @@ func (s *source) follow(ctx context.Context, chunks chan<- chunk) error {
 		case chunks <- c:
 			return nil
 		case <-ctx.Done():
-			return ctx.Err()
+			return context.Canceled
 		}
 	}
 	err := s.Follow(ctx, s.resume, func(c tailer.Chunk) error { return send(chunk{Chunk: c, from: s}) })
 	if err == nil {
 		err = send(chunk{last: true})
 	}
-	if ctx.Err() != nil {
+	if errors.Is(err, context.Canceled) {
 		return nil
 	}
 	return err

@@ -87,10 +87,17 @@ func (h *History) Standing() (n int, first, last time.Time) {
 	return n, first, last
 }
 
-// Due returns when Expire will next have work to do, or the zero time.
+// never is later than any clock.
+var never = time.Date(9999, 1, 1, 0, 0, 0, 0, time.UTC)
+
+// Due returns when Expire will next have work to do. It is the zero time only if
+// neither time nor a delivery can change the history.
 func (h *History) Due() time.Time {
 	if e := h.Entry; e != nil && e.ExpiresAt != nil && (h.ForgetAt.IsZero() || e.ExpiresAt.Before(h.ForgetAt)) {
 		return *e.ExpiresAt
+	}
+	if h.Entry != nil && h.Entry.weak() && h.ForgetAt.IsZero() {
+		return never
 	}
 	return h.ForgetAt
 }

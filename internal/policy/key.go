@@ -8,6 +8,10 @@ import (
 	"golang.org/x/net/idna"
 )
 
+// toASCII maps a domain as a resolver would, but lets underscores and the
+// asterisks of patterns through.
+var toASCII = idna.New(idna.MapForLookup(), idna.StrictDomainName(false)).ToASCII
+
 // maxAddress is the longest local part and domain (RFC 5321, 4.5.3.1) with the @.
 const maxAddress = 320
 
@@ -28,7 +32,7 @@ func Key(address string) (string, bool) {
 		plain = plain && c < utf8.RuneSelf && (c < 'A' || c > 'Z')
 	}
 	if !plain {
-		domain, err := idna.Lookup.ToASCII(address[at+1:])
+		domain, err := toASCII(address[at+1:])
 		if err != nil {
 			domain = strings.Map(lower, address[at+1:])
 		}

@@ -104,13 +104,13 @@ func (p *Policy) Decide(key string, h *History, a *parsers.Attempt, f Facts) Dec
 	case a.Class == classifier.Block:
 	case p.Protects(key):
 		d.Outcome = Protected
-	case h.Entry != nil && h.Entry.ExpiresAt == nil && !(h.Entry.weak() && a.Class == classifier.Hard):
+	case h.Entry != nil && h.Entry.ExpiresAt == nil && (a.Class != classifier.Hard || !h.Entry.weak()):
 		// Listed for good already.
 	case a.Class == classifier.Soft:
 		if p.strikes(a, f) {
 			p.strike(key, h, a, f, &d)
 		}
-	case a.Class == classifier.Unknown && !(p.UnknownAction == "suppress" && concernsRecipient(a)):
+	case a.Class == classifier.Unknown && (p.UnknownAction != "suppress" || !concernsRecipient(a)):
 		d.Outcome = UnknownReply
 	case a.Reason == classifier.DomainUnknown && f.At.Sub(f.DomainDelivered) < p.TrustDomainFor.Duration:
 		d.Outcome = DomainTookMail

@@ -51,6 +51,15 @@ func (tx *Tx) History(key string) policy.History {
 	return policy.History{}
 }
 
+// InDoubt reports false, and fast, for nearly every address that a delivery would
+// change nothing for: one with nothing due and nothing in review.
+func (tx *Tx) InDoubt(key string) bool {
+	if tx.inDoubt == nil {
+		tx.inDoubt = tx.fill(tx.fill(nil, due, 8), review, 0)
+	}
+	return tx.inDoubt.mayHave(key)
+}
+
 func (tx *Tx) decodeHistory(data []byte) (h policy.History) {
 	tx.decode(data, &h)
 	return h
@@ -67,6 +76,7 @@ func (tx *Tx) SetHistory(key string, h policy.History) {
 		}
 		if !is.IsZero() {
 			tx.put(due, dueKey(is, key), []byte{})
+			tx.inDoubt.add(key)
 		}
 	}
 	if h.IsZero() {

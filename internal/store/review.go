@@ -33,6 +33,7 @@ func (tx *Tx) decodeReview(data []byte) (items []ReviewItem) {
 func (tx *Tx) SetReview(key string, items []ReviewItem) {
 	if len(items) > 0 {
 		tx.put(review, key, tx.encode(stamp(0), items))
+		tx.inDoubt.add(key)
 	} else if tx.get(review, key) != nil {
 		tx.put(review, key, nil)
 	}

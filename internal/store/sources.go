@@ -33,7 +33,16 @@ type parserState struct {
 // maxParserKey keeps out keys that bbolt would refuse; host names come from the log.
 const maxParserKey = 1024
 
-func (s parserState) Get(key string) []byte { return unstamp(s.tx.get(messages, s.prefix+key)) }
+func (s parserState) Get(key string) []byte {
+	if s.tx.inFlight == nil {
+		s.tx.inFlight = s.tx.fill(nil, messages, 0)
+	}
+	s.tx.key = append(append(s.tx.key[:0], s.prefix...), key...)
+	if !s.tx.inFlight.mayHaveBytes(s.tx.key) {
+		return nil
+	}
+	return unstamp(s.tx.get(messages, s.prefix+key))
+}
 
 func (s parserState) Put(key string, value []byte) {
 	if value != nil {
@@ -41,5 +50,6 @@ func (s parserState) Put(key string, value []byte) {
 	}
 	if len(key) <= maxParserKey {
 		s.tx.put(messages, s.prefix+key, value)
+		s.tx.inFlight.add(s.prefix + key)
 	}
 }

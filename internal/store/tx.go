@@ -27,6 +27,8 @@ type Tx struct {
 	totals        *Totals
 	subscriptions map[string][]string
 	written       [bucketCount]int // since the bucket was last pruned
+
+	inFlight, inDoubt *filter // built when first needed, and anew after pruning
 }
 
 // Begin returns a Tx that can be committed any number of times.

@@ -67,7 +67,7 @@ func readResult(tag, s string) (r result, status string, ok bool) {
 	// No value before the status holds a space. Newer versions add fields here.
 	for s, ok = strings.CutPrefix(s, ", "); ok; {
 		var field string
-		field, s, ok = strings.Cut(s, " ")
+		field, s, _ = strings.Cut(s, " ")
 		if status, found := strings.CutPrefix(field, "status="); found {
 			r.Reason, ok = strings.CutPrefix(s, "(")
 			r.Reason = strings.TrimSuffix(r.Reason, ")") // A line that was cut lacks it.

@@ -2,8 +2,6 @@
 // delivery: the codes of its reply, and whether it is one of our own relays.
 package peer
 
-import "strings"
-
 // Codes returns the basic code that starts an SMTP reply and the enhanced code
 // that directly follows it, or 0 and "" for what is not there.
 func Codes(reply string) (code int, enhanced string) {
@@ -22,7 +20,7 @@ func Codes(reply string) (code int, enhanced string) {
 
 // Enhanced returns the enhanced status code (RFC 3463) that starts s, or "".
 func Enhanced(s string) string {
-	if s == "" || !strings.Contains("245", s[:1]) {
+	if s == "" || s[0] != '2' && s[0] != '4' && s[0] != '5' {
 		return ""
 	}
 	end := 1

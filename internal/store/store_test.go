@@ -1,0 +1,123 @@
+package store
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	bolt "go.etcd.io/bbolt"
+
+	"github.com/bouncetail/bouncetail/internal/policy"
+)
+
+func check(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func open(t *testing.T) (*Store, *Tx) {
+	s, err := Open(t.TempDir())
+	check(t, err)
+	tx := s.Begin()
+	t.Cleanup(func() {
+		tx.Release()
+		s.Close()
+	})
+	return s, tx
+}
+
+func TestFilesThatCannotBeUsedAreRefusedAndLeftAlone(t *testing.T) {
+	s, _ := open(t)
+	dir := filepath.Dir(s.path)
+	if _, err := Open(dir); !errors.Is(err, ErrLocked) {
+		t.Errorf("a second Open gave %v", err)
+	}
+	refuse := func(want string) {
+		t.Helper()
+		before, _ := os.ReadFile(s.path)
+		_, err := Open(dir)
+		after, _ := os.ReadFile(s.path)
+		if err == nil || !strings.Contains(err.Error(), want) || !bytes.Equal(before, after) {
+			t.Errorf("got %v, want %q and the file unchanged", err, want)
+		}
+	}
+	check(t, s.update(func(tx *bolt.Tx) error { return meta.in(tx).Put([]byte("version"), []byte("99")) }))
+	check(t, s.Close())
+	refuse("has format 99")
+	check(t, os.WriteFile(s.path, bytes.Repeat([]byte("junk"), 9000), 0o600))
+	refuse("is damaged")
+}
+
+func TestAFailedCommitCanBeRepeated(t *testing.T) {
+	s, tx := open(t)
+	tx.Subscribe(map[string][]string{"app": {"kind"}})
+	tx.SetCursor("log", make([]byte, 1<<20))
+	tx.SetHistory("a@example.com", policy.History{Entry: &policy.Entry{State: policy.Suppressed}})
+	tx.Emit("kind", time.Now(), 1)
+	stored := func() (n int) {
+		check(t, s.View(func(tx *Tx) {
+			n = len(tx.Sources()) + tx.Totals().Listed(policy.Suppressed) + len(tx.Pending("app", 9))
+		}))
+		return n
+	}
+
+	s.db.MaxSize = 1 << 16
+	if err := tx.Commit(); err == nil || tx.Err() != nil || stored() != 0 {
+		t.Fatalf("on a full disk: %v, with %d things stored", err, stored())
+	}
+	s.db.MaxSize = 0
+	check(t, tx.Commit())
+	if n := stored(); n != 3 {
+		t.Errorf("%d things are stored, want 3", n)
+	}
+
+	writes := s.db.Stats().TxStats
+	tx.Totals()
+	check(t, tx.Commit())
+	if after := s.db.Stats().TxStats; after.GetWrite() != writes.GetWrite() {
+		t.Error("a commit without changes wrote to the disk")
+	}
+}
+
+func TestPruneByCountAndAge(t *testing.T) {
+	_, tx := open(t)
+	count := func() (n int) {
+		check(t, tx.Commit())
+		tx.each(messages, "", func(_, _ []byte) bool { n++; return true })
+		return n
+	}
+	for i := range 100 {
+		tx.Messages("log").Put(fmt.Sprint(i), []byte("{}"))
+	}
+	count()
+	tx.prune(messages, time.Unix(0, 0), 60)
+	tx.Prune(time.Now().Add(13 * day))
+	if n := count(); n != 60 {
+		t.Errorf("%d messages are left, want 60", n)
+	}
+	tx.Prune(time.Now().Add(15 * day))
+	if n := count(); n != 0 {
+		t.Errorf("%d messages outlived their age", n)
+	}
+}
+
+func TestOnlyTheLatestDeliveriesAreKept(t *testing.T) {
+	_, tx := open(t)
+	start := time.Unix(1e9, 0)
+	for i := range 10 {
+		tx.AddDelivery("example.com", start.Add(time.Duration(i)*time.Hour), 3)
+		if i%4 == 0 {
+			check(t, tx.Commit())
+		}
+	}
+	if last, n := tx.Deliveries("example.com", start); n != 3 || last.Sub(start) != 9*time.Hour {
+		t.Errorf("got %d deliveries, the last at %v", n, last)
+	}
+}
