@@ -1,0 +1,91 @@
+package dsn
+
+import (
+	"regexp"
+	"strings"
+)
+
+// A notice is what the part for people says about single recipients.
+type notice struct {
+	passages  map[string][]string // by the address that heads them, in lower case
+	exchanges []exchange
+}
+
+var (
+	passageHead = regexp.MustCompile(`^\s*<?([^\s<>@:]+@[^\s<>@:(),]+)>?(?::|\s|$)`)
+
+	// The address that Exim or Postfix made a passage's own from.
+	alias = regexp.MustCompile(`^\((?:ultimately )?(?:generated|expanded) from <?([^\s<>()]+)>?\):? ?`)
+
+	// A copy of the original message, which says nothing about its delivery.
+	returnedText = regexp.MustCompile(`(?im)^(?:Received:|Return-Path:|\W*(?:this is|below is|below this line is) a copy of|-+ *original message)`)
+)
+
+// readNotice finds the passages. Each starts with an address at the start of a
+// line, and ends at an empty line or before the next such address that is not
+// indented further. Postfix, Exim, Sendmail and OpenSMTPD all write them so.
+func readNotice(text string) notice {
+	text = text[:min(len(text), maxNotice)]
+	if at := returnedText.FindStringIndex(text); at != nil {
+		text = text[:at[0]]
+	}
+	n := notice{passages: map[string][]string{}, exchanges: readTranscript(text)}
+	lines := strings.Split(text, "\n")
+	for i := 0; i < len(lines); i++ {
+		head := passageHead.FindStringSubmatch(lines[i])
+		if head == nil {
+			continue
+		}
+		first := i
+		for i+1 < len(lines) && continues(lines[first], lines[i+1]) {
+			i++
+		}
+		passage := validText(unfold(lines[first][len(head[0]):], strings.Join(lines[first+1:i+1], "\n")))
+		names := []string{head[1]}
+		if m := alias.FindStringSubmatch(passage); m != nil {
+			names = append(names, m[1])
+		}
+		for _, name := range names {
+			name = strings.ToLower(name)
+			n.passages[name] = append(n.passages[name], passage)
+		}
+	}
+	return n
+}
+
+func continues(head, line string) bool {
+	return strings.TrimSpace(line) != "" && (indent(line) > indent(head) || !passageHead.MatchString(line))
+}
+
+func indent(line string) int { return len(line) - len(strings.TrimLeft(line, " \t")) }
+
+var anyAddress = regexp.MustCompile(`[^\s<>@:;,()'"\[\]]+@[\pL\pN-]+(?:\.[\pL\pN-]+)*`)
+
+// reason returns what the notice says of recipient, if that can be about no
+// one else: it says just one thing, and names no other address.
+func (n notice) reason(recipient string) string {
+	var reason string
+	for _, passage := range n.passages[recipient] {
+		if isStub(passage) || passage == reason {
+			continue
+		}
+		if reason != "" {
+			return ""
+		}
+		reason = passage
+	}
+	if m := alias.FindStringSubmatch(reason); m != nil && !strings.EqualFold(m[1], recipient) {
+		reason = reason[len(m[0]):]
+	} else if m != nil {
+		return "" // It is about the address that recipient forwards to.
+	}
+	for _, named := range anyAddress.FindAllString(reason, -1) {
+		if !strings.EqualFold(named, recipient) {
+			return ""
+		}
+	}
+	if inner, ok := strings.CutPrefix(reason, "("); ok && strings.HasSuffix(inner, ")") {
+		reason = strings.TrimPrefix(strings.TrimSuffix(inner, ")"), "reason: ")
+	}
+	return reason
+}

@@ -1,0 +1,86 @@
+package dsn
+
+import (
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/bouncetail/bouncetail/classifier"
+)
+
+// signs are the words with which MTAs say how far they got. A reply can quote
+// another with signs of its own, so the phases that rule out a dead address
+// come first, and the first that fits wins.
+var signs = []struct {
+	phase classifier.Phase
+	words *regexp.Regexp
+}{
+	{classifier.PhaseConnect, regexp.MustCompile(`^(?:delivery temporarily suspended: )?connect to `)},
+	{classifier.PhaseGreeting, sign(`initial connection|the initial server greeting`, `refused to talk to me`)},
+	{classifier.PhaseHelo, sign(`(?:the )?(?:EHLO|HELO|LHLO)`)},
+	{classifier.PhaseStartTLS, sign(`STARTTLS`, `TLS is required`, `Cannot start TLS`)},
+	{classifier.PhaseAuth, sign(`AUTH`, `SASL authentication failed`)},
+	{classifier.PhaseMail, sign(`MAIL FROM`)},
+	{classifier.PhaseData, sign(`DATA|BDAT|end of data|message body|sending data`)},
+	{classifier.PhaseDNS, regexp.MustCompile(`^Host or domain name not found|Name service error for`)},
+	{classifier.PhaseRcpt, sign(`RCPT TO`)},
+}
+
+// sign matches a step as Postfix, Exim, Stalwart or a transcript names it, or one of the phrases.
+func sign(step string, phrases ...string) *regexp.Regexp {
+	const lead = `in reply to |while (?:sending|receiving|performing) |(?:server|host|error) after (?:pipelined )?|rejected command '|^>>> `
+	return regexp.MustCompile(strings.Join(append(phrases, `(?:`+lead+`)(?i:`+step+`)\b`), "|"))
+}
+
+// phase returns the step at which recipient was refused with diagnostic, or "".
+func (n notice) phase(recipient, diagnostic string) classifier.Phase {
+	passages := n.passages[recipient]
+	texts := append([]string{diagnostic}, passages[:min(len(passages), maxEvidence)]...)
+	for _, e := range n.exchanges {
+		if (strings.HasPrefix(diagnostic, e.reply) || strings.HasPrefix(e.reply, diagnostic)) &&
+			diagnostic != "" && len(texts) < 2*maxEvidence && !slices.Contains(texts, e.command) {
+			texts = append(texts, e.command)
+		}
+	}
+	for _, s := range signs {
+		if slices.ContainsFunc(texts, s.words.MatchString) {
+			return s.phase
+		}
+	}
+	return ""
+}
+
+// maxEvidence bounds the passages, and the commands, that are searched for one recipient.
+const maxEvidence = 4
+
+// An exchange is a line of a reply and the command that drew it.
+type exchange struct{ command, reply string }
+
+// Sendmail follows a refused RCPT with its own verdict on that recipient.
+var recipientVerdict = regexp.MustCompile(`^\d{3} [\d.]+ \S+\.\.\. `)
+
+// readTranscript reads the session that Sendmail or Courier quotes.
+func readTranscript(text string) []exchange {
+	var exchanges []exchange
+	var command string
+	var open int // the first exchange that Sendmail has not passed a verdict on
+	for line := range strings.Lines(text) {
+		line = strings.TrimSpace(line)
+		switch {
+		case line == "":
+			command, open = "", len(exchanges)
+		case strings.HasPrefix(line, "... while talking to "):
+			command, open = ">>> initial connection", len(exchanges)
+		case strings.HasPrefix(line, ">>> "):
+			command, open = line[:min(len(line), len(">>> MAIL FROM:"))], len(exchanges)
+		case strings.HasPrefix(line, "<<< ") && command != "":
+			exchanges = append(exchanges, exchange{command, line[len("<<< "):]})
+		case command == ">>> DATA" && recipientVerdict.MatchString(line):
+			// With pipelining, the replies to RCPT arrive after DATA has been sent.
+			for ; open < len(exchanges); open++ {
+				exchanges[open].command = ">>> RCPT TO"
+			}
+		}
+	}
+	return exchanges
+}
