@@ -1,0 +1,110 @@
+package exim
+
+import (
+	"strings"
+	"unicode/utf8"
+)
+
+// A line is a record about a message: "[STAMP] [[PID]] ID [FLAG] TEXT".
+type line struct{ stamp, id, flag, text string }
+
+func readLine(s string) (l line, ok bool) {
+	if hasStamp(s) {
+		end := len("2026-12-20 04:06:25")
+		if s[end] == '.' {
+			end += len(".594")
+		}
+		if zoned := end + len(" +0100"); zoned < len(s) && hasZone(s[:zoned]) {
+			end = zoned
+		}
+		l.stamp, s = s[:end], s[end+1:]
+	}
+	if rest, ok := strings.CutPrefix(s, "["); ok {
+		_, rest = cutNumber(rest)
+		if s, ok = strings.CutPrefix(rest, "] "); !ok {
+			return l, false
+		}
+	}
+	if l.id, s, _ = strings.Cut(s, " "); !isID(l.id) {
+		return l, false
+	}
+	// What is remembered must come back unchanged from JSON.
+	if s = s[:min(len(s), maxText)]; !utf8.ValidString(s) {
+		s = strings.ToValidUTF8(s, "\uFFFD")
+	}
+	if len(s) > 2 && s[2] == ' ' {
+		l.flag, s = s[:2], s[3:]
+	}
+	l.text = s
+	return l, true
+}
+
+// hasStamp reports whether s starts like "2026-12-20 04:06:25" and is long
+// enough to hold a message ID too.
+func hasStamp(s string) bool {
+	return len(s) > 35 && s[10] == ' ' && s[4] == '-' && s[7] == '-' && s[13] == ':' && s[16] == ':'
+}
+
+// hasZone reports whether a stamp ends like " +0100".
+func hasZone(stamp string) bool {
+	n := len(stamp) - len(" +0100")
+	return n > 0 && stamp[n] == ' ' && (stamp[n+1] == '+' || stamp[n+1] == '-')
+}
+
+// isID knows 1xf7Di-00003Y-1a and, from Exim 4.97, 1xf7Di-000000005vi-0a1B.
+func isID(s string) bool {
+	if (len(s) != 16 || s[13] != '-') && (len(s) != 23 || s[18] != '-') || s[6] != '-' {
+		return false
+	}
+	for i := range len(s) {
+		if c := s[i]; !isDigit(c) && c != '-' && (c|0x20 < 'a' || c|0x20 > 'z') {
+			return false
+		}
+	}
+	return true
+}
+
+func isDigit(c byte) bool { return '0' <= c && c <= '9' }
+
+// cutNumber splits off the digits that start s, nine at most.
+func cutNumber(s string) (n int, rest string) {
+	i := 0
+	for ; i < min(len(s), 9) && isDigit(s[i]); i++ {
+		n = n*10 + int(s[i]-'0')
+	}
+	return n, s[i:]
+}
+
+// indexUnquoted returns the index of the first c that is neither between double
+// quotes nor after a backslash, or len(s).
+func indexUnquoted(s string, c byte) int {
+	quoted := false
+	for i := 0; i < len(s); i++ {
+		switch s[i] {
+		case '\\':
+			i++
+		case '"':
+			quoted = !quoted
+		case c:
+			if !quoted {
+				return i
+			}
+		}
+	}
+	return len(s)
+}
+
+// cutWord splits s at its first unquoted space.
+func cutWord(s string) (word, rest string) {
+	i := indexUnquoted(s, ' ')
+	return s[:i], s[min(i+1, len(s)):]
+}
+
+func hasAnyPrefix(s string, prefixes ...string) bool {
+	for _, prefix := range prefixes {
+		if strings.HasPrefix(s, prefix) {
+			return true
+		}
+	}
+	return false
+}

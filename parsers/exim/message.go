@@ -1,0 +1,52 @@
+package exim
+
+import (
+	"slices"
+	"strings"
+)
+
+// A message is what earlier lines said about a message ID.
+type message struct {
+	Sender     *string  `json:"sender,omitempty"`
+	ID         string   `json:"id,omitempty"`
+	Campaign   string   `json:"campaign,omitempty"`
+	Recipients int      `json:"recipients,omitempty"`
+	Deferred   []result `json:"deferred,omitempty"` // each recipient's last try
+	Early      []result `json:"early,omitempty"`    // deliveries that wait for the arrival line
+}
+
+// arrive reads what follows "<=": the sender, fields, and perhaps "for" and the recipients.
+func (m *message) arrive(s string) {
+	sender, s := cutWord(s)
+	if sender == "<>" {
+		sender = ""
+	}
+	m.Sender, m.ID, m.Recipients = &sender, "", 0
+
+	// Before the size stand names that the client chose, and Exim does not quote.
+	_, s, _ = strings.Cut(s, " S=")
+	for s != "" {
+		var word string
+		switch word, s = cutWord(s); {
+		case hasAnyPrefix(word, "id=", "id*="): // The star marks one that Exim made up.
+			_, m.ID, _ = strings.Cut(word, "=")
+		case word == "for":
+			for ; s != ""; m.Recipients++ {
+				_, s = cutWord(s)
+			}
+		}
+	}
+}
+
+// lastDeferral returns the index in m.Deferred of r's recipient, or -1. The line
+// of an expiry names an alias's target in its true case and with its nearest
+// parent, not its first, so there the address alone has to do.
+func (m *message) lastDeferral(r *result, expiry bool) int {
+	i := slices.IndexFunc(m.Deferred, func(d result) bool {
+		return d.Recipient == r.Recipient && d.Original == r.Original && d.Target == r.Target
+	})
+	if i < 0 && expiry {
+		i = slices.IndexFunc(m.Deferred, func(d result) bool { return strings.EqualFold(d.Target, unquote(r.Target)) })
+	}
+	return i
+}

@@ -1,0 +1,124 @@
+package exim
+
+import (
+	"strings"
+
+	"golang.org/x/net/idna"
+)
+
+// maxAddress is well beyond the 256 bytes of RFC 5321, 4.5.3.1.3.
+const maxAddress = 1024
+
+// A who is the "TARGET [(PARENTS)] [<ORIGINAL>]" that starts an attempt line.
+type who struct {
+	target   string // an address without its quotes and in lower case, or a user, file or pipe
+	original string // the envelope's recipient in its true form, if it differs
+}
+
+func cutWho(s string) (w who, rest string, ok bool) {
+	if w, rest, ok = cutUnquoted(s); ok {
+		// Only under caseful_local_part can an address hold Exim's own capitals,
+		// and then it cannot be told from a plain one with a crafted reply.
+		return w, rest, !strings.Contains(w.target, " R=") || strings.Count(w.target, "@") == 1
+	}
+	i := 0
+	if strings.HasPrefix(s, `"`) { // The line of an expiry keeps the quotes.
+		i = indexUnquoted(s, '@')
+	}
+	for ; i < len(s); i++ {
+		switch s[i] {
+		case ':':
+			if strings.HasPrefix(s[i:], ": ") && strings.Contains(s[:i], "@") {
+				return who{target: s[:i]}, s[i:], true
+			}
+		case ' ':
+			if hasAnyPrefix(s[i+1:], "R=", "F=<", "P=<", "T=", "I=[", "SRS=<", "defer (", "routing defer (") {
+				return who{target: s[:i]}, s[i:], i > 0
+			}
+			if original, rest, ok := cutAddress(s[i+1:]); ok && original != "" {
+				return who{withoutParents(s[:i]), original}, rest, i > 0
+			}
+		}
+	}
+	return who{}, "", false
+}
+
+// cutUnquoted reads a target that has lost its quotes and may look like anything,
+// by finding the true form that follows: `a: b@d <"a: b"@d>`.
+func cutUnquoted(s string) (w who, rest string, ok bool) {
+	for i, head := 0, s[:min(len(s), maxAddress)]; ; i++ {
+		n := strings.IndexByte(head[i:], '<')
+		if n < 0 {
+			return who{}, "", false
+		}
+		if i += n; i < 2 || s[i-1] != ' ' {
+			continue
+		}
+		original, rest, ok := cutAddress(s[i:])
+		if ok && len(original) >= i && strings.EqualFold(unquote(original), s[:i-1]) {
+			return who{s[:i-1], original}, rest, true
+		}
+	}
+}
+
+// cutAddress splits "<address>rest". A quoted local part can hold anything.
+func cutAddress(s string) (address, rest string, ok bool) {
+	if !strings.HasPrefix(s, "<") {
+		return "", "", false
+	}
+	end := indexUnquoted(s[:min(len(s), maxAddress)], '>')
+	if end == len(s) || s[end] != '>' || indexUnquoted(s[:end], ' ') < end {
+		return "", "", false
+	}
+	return s[1:end], s[end+1:], true
+}
+
+func withoutParents(target string) string {
+	if i := strings.LastIndex(target, " ("); i > 0 && strings.HasSuffix(target, ")") {
+		return target[:i]
+	}
+	return target
+}
+
+// isMailbox reports whether the target is a user, file, pipe, automatic reply or
+// :blackhole:. An address can start like those, but has no original or has a peer.
+func (w who) isMailbox(connected bool) bool {
+	return !strings.Contains(w.target, "@") ||
+		!connected && w.original != "" && hasAnyPrefix(w.target, "/", "|", ">", "save ")
+}
+
+// addresses returns the address that was tried, and the alias that led to it, if any.
+func (w who) addresses(mailbox bool) (recipient, alias string) {
+	switch {
+	case w.original == "" && (mailbox || strings.HasPrefix(w.target, `"`)):
+		return w.target, ""
+	case w.original != "" && (mailbox || sameAddress(w.target, unquote(w.original))):
+		return w.original, ""
+	}
+	return quote(w.target), w.original
+}
+
+// sameAddress reports whether target is just Exim's spelling of original.
+func sameAddress(target, original string) bool {
+	if !strings.Contains(target, "xn--") {
+		return strings.EqualFold(target, original)
+	}
+	// For a peer without SMTPUTF8 the local part is one label, dots and all.
+	oneLabel := func(address string) string {
+		local, domain, _ := strings.Cut(address, "@")
+		name, _ := idna.Punycode.ToUnicode(strings.ReplaceAll(local, ".", "@") + "." + domain)
+		return name
+	}
+	return strings.EqualFold(oneLabel(target), oneLabel(original))
+}
+
+// quote gives back its quotes to a local part that needs them (RFC 5321, 4.1.2).
+func quote(address string) string {
+	at := strings.LastIndexByte(address, '@')
+	if !strings.ContainsAny(address[:at], " \t\"(),:;<>@[\\]") || strings.HasPrefix(address, `"`) && address[at-1] == '"' {
+		return address
+	}
+	return `"` + quoter.Replace(address[:at]) + `"` + address[at:]
+}
+
+var quoter = strings.NewReplacer(`\`, `\\`, `"`, `\"`)
