@@ -75,7 +75,7 @@ func (t *try) enhanced(to *recipient, r *reply) string {
 	if r.Enhanced != "" {
 		return r.Enhanced
 	}
-	if r.repeats(to.Failure) {
+	if r.repeats(to.Failure) && to.Failure.Enhanced != "" {
 		return to.Failure.Enhanced
 	}
 	if i := slices.IndexFunc(t.Quotes, r.repeats); i >= 0 {
