@@ -9,7 +9,7 @@ import (
 
 // unquote removes double quotes, and the backslash from a quoted pair.
 func unquote(s string) string {
-	if inner := strings.Trim(s, `"`); strings.IndexByte(inner, '"') < 0 && strings.IndexByte(inner, '\\') < 0 {
+	if inner := strings.Trim(s, `"`); isPlain(inner) {
 		return inner
 	}
 	b := make([]byte, 0, len(s))

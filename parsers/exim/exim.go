@@ -22,7 +22,6 @@ import (
 	"fmt"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/bouncetail/bouncetail/classifier"
 	"github.com/bouncetail/bouncetail/parsers"
@@ -44,7 +43,7 @@ var (
 
 // A Parser reads the records of one log, in order.
 type Parser struct {
-	reader   *syslog.Reader
+	clock    clock
 	site     *peer.Site
 	messages *inflight.Table[message]
 	splits   *inflight.Table[split] // by process ID
@@ -54,7 +53,7 @@ type Parser struct {
 // New returns a parser for the records that reader produces.
 func New(reader *syslog.Reader, o parsers.Options) *Parser {
 	return &Parser{
-		reader:   reader,
+		clock:    clock{reader: reader},
 		site:     peer.NewSite(o),
 		messages: inflight.New[message]("exim", o.State),
 		splits:   inflight.New[split]("exim-split", o.State),
@@ -156,7 +155,7 @@ func (p *Parser) release(rec *syslog.Record, l *line, m *message) error {
 }
 
 func (p *Parser) emit(rec *syslog.Record, l *line, m *message, r *result) error {
-	at, ok := p.time(rec, l.stamp)
+	at, ok := p.clock.time(rec, l.stamp)
 	if !ok {
 		return errTime
 	}
@@ -179,16 +178,4 @@ func (p *Parser) emit(rec *syslog.Record, l *line, m *message, r *result) error 
 	}
 	p.site.Place(a, rec.Tag, r.Port)
 	return nil
-}
-
-// time chooses between syslog's stamp, which may lack the year, and Exim's own,
-// which mostly lacks the zone.
-func (p *Parser) time(rec *syslog.Record, stamp string) (time.Time, bool) {
-	if rec.Tag != "" && !hasZone(stamp) {
-		year, _ := cutNumber(stamp)
-		if at, ok := p.reader.Time(rec); stamp == "" || ok && at.Year() == year {
-			return at, ok
-		}
-	}
-	return p.reader.ParseStamp(stamp)
 }

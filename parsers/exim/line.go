@@ -6,19 +6,13 @@ import (
 )
 
 // A line is a record about a message: "[STAMP] [[PID]] ID [FLAG] TEXT".
-type line struct{ stamp, id, flag, text string }
+type line struct {
+	stamp          stamp
+	id, flag, text string
+}
 
 func readLine(s string) (l line, ok bool) {
-	if hasStamp(s) {
-		end := len("2026-12-20 04:06:25")
-		if s[end] == '.' {
-			end += len(".594")
-		}
-		if zoned := end + len(" +0100"); zoned < len(s) && hasZone(s[:zoned]) {
-			end = zoned
-		}
-		l.stamp, s = s[:end], s[end+1:]
-	}
+	l.stamp, s = cutStamp(s)
 	if rest, ok := strings.CutPrefix(s, "["); ok {
 		_, rest = cutNumber(rest)
 		if s, ok = strings.CutPrefix(rest, "] "); !ok {
@@ -37,18 +31,6 @@ func readLine(s string) (l line, ok bool) {
 	}
 	l.text = s
 	return l, true
-}
-
-// hasStamp reports whether s starts like "2026-12-20 04:06:25" and is long
-// enough to hold a message ID too.
-func hasStamp(s string) bool {
-	return len(s) > 35 && s[10] == ' ' && s[4] == '-' && s[7] == '-' && s[13] == ':' && s[16] == ':'
-}
-
-// hasZone reports whether a stamp ends like " +0100".
-func hasZone(stamp string) bool {
-	n := len(stamp) - len(" +0100")
-	return n > 0 && stamp[n] == ' ' && (stamp[n+1] == '+' || stamp[n+1] == '-')
 }
 
 // isID knows 1xf7Di-00003Y-1a and, from Exim 4.97, 1xf7Di-000000005vi-0a1B.
@@ -78,6 +60,9 @@ func cutNumber(s string) (n int, rest string) {
 // indexUnquoted returns the index of the first c that is neither between double
 // quotes nor after a backslash, or len(s).
 func indexUnquoted(s string, c byte) int {
+	if i := strings.IndexByte(s, c); i >= 0 && isPlain(s[:i]) {
+		return i
+	}
 	quoted := false
 	for i := 0; i < len(s); i++ {
 		switch s[i] {
@@ -93,6 +78,8 @@ func indexUnquoted(s string, c byte) int {
 	}
 	return len(s)
 }
+
+func isPlain(s string) bool { return strings.IndexByte(s, '"') < 0 && strings.IndexByte(s, '\\') < 0 }
 
 // cutWord splits s at its first unquoted space.
 func cutWord(s string) (word, rest string) {

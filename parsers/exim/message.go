@@ -46,7 +46,9 @@ func (m *message) lastDeferral(r *result, expiry bool) int {
 		return d.Recipient == r.Recipient && d.Original == r.Original && d.Target == r.Target
 	})
 	if i < 0 && expiry {
-		i = slices.IndexFunc(m.Deferred, func(d result) bool { return strings.EqualFold(d.Target, unquote(r.Target)) })
+		i = slices.IndexFunc(m.Deferred, func(d result) bool {
+			return strings.EqualFold(d.Target, unquote(r.Target)) || d.Original == r.Target && strings.Contains(d.Target, "xn--")
+		})
 	}
 	return i
 }

@@ -1,10 +1,6 @@
 package exim
 
-import (
-	"strings"
-
-	"golang.org/x/net/idna"
-)
+import "strings"
 
 // maxAddress is well beyond the 256 bytes of RFC 5321, 4.5.3.1.3.
 const maxAddress = 1024
@@ -55,7 +51,7 @@ func cutUnquoted(s string) (w who, rest string, ok bool) {
 			continue
 		}
 		original, rest, ok := cutAddress(s[i:])
-		if ok && len(original) >= i && strings.EqualFold(unquote(original), s[:i-1]) {
+		if ok && !isPlain(original) && strings.EqualFold(unquote(original), s[:i-1]) {
 			return who{s[:i-1], original}, rest, true
 		}
 	}
@@ -87,29 +83,16 @@ func (w who) isMailbox(connected bool) bool {
 		!connected && w.original != "" && hasAnyPrefix(w.target, "/", "|", ">", "save ")
 }
 
-// addresses returns the address that was tried, and the alias that led to it, if any.
+// addresses returns the address that was tried, and the alias that led to it, if
+// any. For a peer without SMTPUTF8, a UTF-8 address is an alias of its xn-- form.
 func (w who) addresses(mailbox bool) (recipient, alias string) {
 	switch {
 	case w.original == "" && (mailbox || strings.HasPrefix(w.target, `"`)):
 		return w.target, ""
-	case w.original != "" && (mailbox || sameAddress(w.target, unquote(w.original))):
+	case w.original != "" && (mailbox || strings.EqualFold(w.target, unquote(w.original))):
 		return w.original, ""
 	}
 	return quote(w.target), w.original
-}
-
-// sameAddress reports whether target is just Exim's spelling of original.
-func sameAddress(target, original string) bool {
-	if !strings.Contains(target, "xn--") {
-		return strings.EqualFold(target, original)
-	}
-	// For a peer without SMTPUTF8 the local part is one label, dots and all.
-	oneLabel := func(address string) string {
-		local, domain, _ := strings.Cut(address, "@")
-		name, _ := idna.Punycode.ToUnicode(strings.ReplaceAll(local, ".", "@") + "." + domain)
-		return name
-	}
-	return strings.EqualFold(oneLabel(target), oneLabel(original))
 }
 
 // quote gives back its quotes to a local part that needs them (RFC 5321, 4.1.2).
