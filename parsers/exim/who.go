@@ -17,23 +17,22 @@ func cutWho(s string) (w who, rest string, ok bool) {
 		// and then it cannot be told from a plain one with a crafted reply.
 		return w, rest, !strings.Contains(w.target, " R=") || strings.Count(w.target, "@") == 1
 	}
-	i := 0
+	i := strings.IndexByte(s, ' ')
 	if strings.HasPrefix(s, `"`) { // The line of an expiry keeps the quotes.
-		i = indexUnquoted(s, '@')
+		i = indexUnquoted(s, ' ')
 	}
-	for ; i < len(s); i++ {
-		switch s[i] {
-		case ':':
-			if strings.HasPrefix(s[i:], ": ") && strings.Contains(s[:i], "@") {
-				return who{target: s[:i]}, s[i:], true
-			}
-		case ' ':
-			if hasAnyPrefix(s[i+1:], "R=", "F=<", "P=<", "T=", "I=[", "SRS=<", "defer (", "routing defer (") {
-				return who{target: s[:i]}, s[i:], i > 0
-			}
-			if original, rest, ok := cutAddress(s[i+1:]); ok && original != "" {
-				return who{withoutParents(s[:i]), original}, rest, i > 0
-			}
+	for ; 0 < i && i < len(s); i++ {
+		if s[i] != ' ' {
+			continue
+		}
+		if s[i-1] == ':' && strings.Contains(s[:i], "@") {
+			return who{target: s[:i-1]}, s[i-1:], true
+		}
+		if hasAnyPrefix(s[i+1:], "R=", "F=<", "P=<", "T=", "I=[", "SRS=<", "defer (", "routing defer (") {
+			return who{target: s[:i]}, s[i+1:], true
+		}
+		if original, rest, ok := cutAddress(s[i+1:]); ok && original != "" {
+			return who{withoutParents(s[:i]), original}, rest, true
 		}
 	}
 	return who{}, "", false
@@ -87,9 +86,9 @@ func (w who) isMailbox(connected bool) bool {
 // any. For a peer without SMTPUTF8, a UTF-8 address is an alias of its xn-- form.
 func (w who) addresses(mailbox bool) (recipient, alias string) {
 	switch {
-	case w.original == "" && (mailbox || strings.HasPrefix(w.target, `"`)):
+	case w.original == "": // It is in its true form, or that would follow.
 		return w.target, ""
-	case w.original != "" && (mailbox || strings.EqualFold(w.target, unquote(w.original))):
+	case mailbox || strings.EqualFold(w.target, unquote(w.original)):
 		return w.original, ""
 	}
 	return quote(w.target), w.original
