@@ -18,7 +18,7 @@ const (
 
 // separator matches the line that starts a message in an mbox (RFC 4155), and
 // the start of the header after it.
-var separator = regexp.MustCompile(`^From [^\n]*\d:\d\d[^\n]*\n>?[A-Za-z][\w.-]*(?::| \S+ [^\n]*\d:\d\d)`)
+var separator = regexp.MustCompile(`^From [^\n]*\d:\d\d[^\n]*\n(?:[A-Za-z][\w.-]*:|>From )`)
 
 // Mailbox yields the messages of an mbox; or the one message, if r is no mbox.
 // Each reader is valid until the next, and need not be read to its end. An

@@ -7,8 +7,14 @@ import (
 
 // A notice is what the part for people says about single recipients.
 type notice struct {
-	passages  map[string][]string // by the address that heads them, in lower case
+	passages  map[string][]passage // by the address that heads them, in lower case
 	exchanges []exchange
+}
+
+// A passage is the text after an address, unfolded, and the phase that it shows.
+type passage struct {
+	text string
+	rank rank
 }
 
 var (
@@ -29,7 +35,7 @@ func readNotice(text string) notice {
 	if at := returnedText.FindStringIndex(text); at != nil {
 		text = text[:at[0]]
 	}
-	n := notice{passages: map[string][]string{}, exchanges: readTranscript(text)}
+	n := notice{passages: map[string][]passage{}, exchanges: readTranscript(text)}
 	lines := strings.Split(text, "\n")
 	for i := 0; i < len(lines); i++ {
 		head := passageHead.FindStringSubmatch(lines[i])
@@ -40,14 +46,14 @@ func readNotice(text string) notice {
 		for i+1 < len(lines) && continues(lines[first], lines[i+1]) {
 			i++
 		}
-		passage := validText(unfold(lines[first][len(head[0]):], strings.Join(lines[first+1:i+1], "\n")))
+		words := validText(unfold(lines[first][len(head[0]):], strings.Join(lines[first+1:i+1], "\n")))
 		names := []string{head[1]}
-		if m := alias.FindStringSubmatch(passage); m != nil {
+		if m := alias.FindStringSubmatch(words); m != nil {
 			names = append(names, m[1])
 		}
 		for _, name := range names {
 			name = strings.ToLower(name)
-			n.passages[name] = append(n.passages[name], passage)
+			n.passages[name] = append(n.passages[name], passage{words, rankOf(words)})
 		}
 	}
 	return n
@@ -65,14 +71,14 @@ var anyAddress = regexp.MustCompile(`[^\s<>@:;,()'"\[\]]+@[\pL\pN-]+(?:\.[\pL\pN
 // one else: it says just one thing, and names no other address.
 func (n notice) reason(recipient string) string {
 	var reason string
-	for _, passage := range n.passages[recipient] {
-		if isStub(passage) || passage == reason {
+	for _, p := range n.passages[recipient] {
+		if isStub(p.text) || p.text == reason {
 			continue
 		}
 		if reason != "" {
 			return ""
 		}
-		reason = passage
+		reason = p.text
 	}
 	if m := alias.FindStringSubmatch(reason); m != nil && !strings.EqualFold(m[1], recipient) {
 		reason = reason[len(m[0]):]

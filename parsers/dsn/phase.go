@@ -2,7 +2,6 @@ package dsn
 
 import (
 	"regexp"
-	"slices"
 	"strings"
 
 	"github.com/bouncetail/bouncetail/classifier"
@@ -32,53 +31,65 @@ func sign(step string, phrases ...string) *regexp.Regexp {
 	return regexp.MustCompile(strings.Join(append(phrases, `(?:`+lead+`)(?i:`+step+`)\b`), "|"))
 }
 
-// phase returns the step at which recipient was refused with diagnostic, or "".
-func (n notice) phase(recipient, diagnostic string) classifier.Phase {
-	passages := n.passages[recipient]
-	texts := append([]string{diagnostic}, passages[:min(len(passages), maxEvidence)]...)
-	for _, e := range n.exchanges {
-		if (strings.HasPrefix(diagnostic, e.reply) || strings.HasPrefix(e.reply, diagnostic)) &&
-			diagnostic != "" && len(texts) < 2*maxEvidence && !slices.Contains(texts, e.command) {
-			texts = append(texts, e.command)
+// A rank is an index of signs; len(signs) stands for none.
+type rank int
+
+func rankOf(text string) rank {
+	for i, s := range signs {
+		if s.words.MatchString(text) {
+			return rank(i)
 		}
 	}
-	for _, s := range signs {
-		if slices.ContainsFunc(texts, s.words.MatchString) {
-			return s.phase
-		}
-	}
-	return ""
+	return rank(len(signs))
 }
 
-// maxEvidence bounds the passages, and the commands, that are searched for one recipient.
-const maxEvidence = 4
+// phase returns the step at which recipient was refused with diagnostic, or "".
+func (n notice) phase(recipient, diagnostic string) classifier.Phase {
+	best := rankOf(diagnostic)
+	for _, p := range n.passages[recipient] {
+		best = min(best, p.rank)
+	}
+	for _, e := range n.exchanges {
+		if diagnostic != "" && (strings.HasPrefix(diagnostic, e.reply) || strings.HasPrefix(e.reply, diagnostic)) {
+			best = min(best, e.command)
+		}
+	}
+	if int(best) == len(signs) {
+		return ""
+	}
+	return signs[best].phase
+}
 
 // An exchange is a line of a reply and the command that drew it.
-type exchange struct{ command, reply string }
+type exchange struct {
+	command rank
+	reply   string
+}
 
 // Sendmail follows a refused RCPT with its own verdict on that recipient.
 var recipientVerdict = regexp.MustCompile(`^\d{3} [\d.]+ \S+\.\.\. `)
 
 // readTranscript reads the session that Sendmail or Courier quotes.
 func readTranscript(text string) []exchange {
+	none, greeting, rcpt, data := rankOf(""), rankOf(">>> initial connection"), rankOf(">>> RCPT TO"), rankOf(">>> DATA")
 	var exchanges []exchange
-	var command string
-	var open int // the first exchange that Sendmail has not passed a verdict on
+	command := none
+	open := 0 // the first exchange that Sendmail has not passed a verdict on
 	for line := range strings.Lines(text) {
 		line = strings.TrimSpace(line)
 		switch {
 		case line == "":
-			command, open = "", len(exchanges)
+			command, open = none, len(exchanges)
 		case strings.HasPrefix(line, "... while talking to "):
-			command, open = ">>> initial connection", len(exchanges)
+			command, open = greeting, len(exchanges)
 		case strings.HasPrefix(line, ">>> "):
-			command, open = line[:min(len(line), len(">>> MAIL FROM:"))], len(exchanges)
-		case strings.HasPrefix(line, "<<< ") && command != "":
+			command, open = rankOf(line), len(exchanges)
+		case strings.HasPrefix(line, "<<< "):
 			exchanges = append(exchanges, exchange{command, line[len("<<< "):]})
-		case command == ">>> DATA" && recipientVerdict.MatchString(line):
+		case command == data && recipientVerdict.MatchString(line):
 			// With pipelining, the replies to RCPT arrive after DATA has been sent.
 			for ; open < len(exchanges); open++ {
-				exchanges[open].command = ">>> RCPT TO"
+				exchanges[open].command = rcpt
 			}
 		}
 	}

@@ -24,6 +24,9 @@ var recipientFields = []string{
 	"Original-Recipient", "Final-Recipient", "Action", "Status", "Remote-MTA", "Diagnostic-Code", "Last-Attempt-Date",
 }
 
+// strayFields show that a broken boundary has let the returned message into the report.
+var strayFields = []string{"Content-Type", "Received", "Return-Path"}
+
 // readReport sorts fields into groups. A recipient's group ends at an empty
 // line or, where that is missing, before a field that it already has.
 func readReport(text string) (report, error) {
@@ -35,7 +38,10 @@ func readReport(text string) (report, error) {
 		}
 		group = group[at:]
 	}
-	for f := range scanFields(text + "\n\n") {
+	for f := range scanFields(text) {
+		if len(rep.recipients) > maxRecipients || len(rep.recipients)+len(group) > 0 && slices.ContainsFunc(strayFields, f.is) {
+			break
+		}
 		switch {
 		case f.name == "":
 			end(len(group))
@@ -53,9 +59,9 @@ func readReport(text string) (report, error) {
 			end(len(group))
 			group = append(group, f)
 		}
-		if len(rep.recipients) > maxRecipients {
-			return report{}, errRecipients
-		}
+	}
+	if end(len(group)); len(rep.recipients) > maxRecipients {
+		return report{}, errRecipients
 	}
 	return rep, nil
 }
