@@ -1,6 +1,7 @@
 package stalwart
 
 import (
+	"cmp"
 	"strconv"
 	"strings"
 	"unicode/utf8"
@@ -47,19 +48,22 @@ func (e *event) readFields(s string) bool {
 
 // closing returns the length of the string or list that starts s and that mark ends, or -1.
 func closing(s, mark string) int {
-	for i := 1; i < len(s); i++ {
-		if s[i] == '"' && strings.HasPrefix(s[i:], mark) && endsValue(s[i+len(mark):]) {
+	for i := 1; ; i++ {
+		n := strings.IndexByte(s[i:], '"')
+		if n < 0 {
+			return -1
+		}
+		if i += n; strings.HasPrefix(s[i:], mark) && endsValue(s[i+len(mark):]) {
 			return i + len(mark)
 		}
 	}
-	return -1
 }
 
 // bareEnd returns the length of the unquoted value that starts s. Up to 0.11
-// that may be a sentence, commas included.
+// one that does not start with a digit may be a sentence, commas included.
 func bareEnd(s string) int {
 	for i := range len(s) {
-		if (s[i] == ',' || s[i] == ' ') && (endsValue(s[i:]) || strings.HasPrefix(s[i:], " { ")) {
+		if (s[i] == ',' || s[i] == ' ') && (isNumber(s[:1]) || endsValue(s[i:]) || strings.HasPrefix(s[i:], " { ")) {
 			return i
 		}
 	}
@@ -106,8 +110,7 @@ func (e *event) set(nested bool, key, value string) bool {
 	case "queueName":
 		fill(&e.Queue, value)
 	case "from":
-		fill(&e.From, value)
-		fill(&e.From, "<>")
+		fill(&e.From, cmp.Or(value, "<>"))
 	case "domain":
 		fill(&e.Domain, value)
 	case "hostname":
