@@ -32,8 +32,9 @@ var sinkTypes = map[string]struct{ needs, takes, events []string }{
 }
 
 var (
-	eventTypes = []string{sinks.SuppressionAdded, sinks.SuppressionRemoved, sinks.AlertRaised, sinks.AlertResolved, sinks.AttemptFailed}
-	validName  = regexp.MustCompile(`^[\w][\w .-]{0,63}$`)
+	eventTypes   = []string{sinks.SuppressionAdded, sinks.SuppressionRemoved, sinks.AlertRaised, sinks.AlertResolved, sinks.AttemptFailed}
+	journalMatch = regexp.MustCompile(`^(\+$|[A-Z0-9_]+=)`)
+	validName    = regexp.MustCompile(`^[\w][\w .-]{0,63}$`)
 )
 
 // EventTypes returns the types of event that the sink's patterns select.
@@ -119,12 +120,23 @@ func (p *problems) reading(at string, r Reading) {
 }
 
 func (p *problems) source(at string, s Source, earlier []Source) {
-	p.oneOf(at+"type", s.Type, "file")
-	p.oneOf(at+"format", s.Format, "auto", "postfix")
+	p.oneOf(at+"type", s.Type, "file", "journal")
+	p.oneOf(at+"format", s.Format, "auto", "postfix", "exim", "stalwart")
 	p.oneOf(at+"start", s.Start, "beginning", "end")
 	p.reading(at, s.Reading)
 	if s.Type == "file" && s.Path == "" {
 		p.add(at+"path", `is missing: name the log, such as "/var/log/mail.log"`)
+	}
+	if s.Type == "file" && (s.Matches != nil || s.TrustedUsers != nil) {
+		p.add(at+"type", "matches and trusted_users apply only to the journal: a file does not say who wrote a line")
+	}
+	if s.TrustedUsers != nil && len(s.TrustedUsers) == 0 {
+		p.add(at+"trusted_users", "is empty, so nothing would be read: remove the key for the default")
+	}
+	for _, match := range s.Matches {
+		if !journalMatch.MatchString(match) {
+			p.add(at+"matches", `%q is neither FIELD=value nor "+"`, match)
+		}
 	}
 	if _, err := filepath.Match(s.Path, ""); err != nil {
 		p.add(at+"path", "%q is not a valid glob", s.Path)

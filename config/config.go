@@ -32,11 +32,13 @@ type Reading struct {
 
 // A Source is a log to follow.
 type Source struct {
-	Type   string `toml:"type"`
-	Path   string `toml:"path"`
-	Format string `toml:"format"`
-	Start  string `toml:"start"`
-	Poll   bool   `toml:"poll"`
+	Type         string   `toml:"type"`
+	Path         string   `toml:"path"`
+	Format       string   `toml:"format"`
+	Start        string   `toml:"start"`
+	Poll         bool     `toml:"poll"`
+	Matches      []string `toml:"matches"`
+	TrustedUsers []string `toml:"trusted_users"`
 	Reading
 }
 

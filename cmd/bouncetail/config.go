@@ -1,14 +1,13 @@
 package main
 
 import (
+	"context"
 	"errors"
 	"io/fs"
 	"log/slog"
 	"strings"
 
 	"github.com/spf13/cobra"
-
-	"github.com/bouncetail/bouncetail/internal/tailer"
 )
 
 func configCommand(e *env) *cobra.Command {
@@ -16,7 +15,7 @@ func configCommand(e *env) *cobra.Command {
 		Use:   "check",
 		Short: "Check the configuration, its secrets, and that this user can read its logs",
 		Args:  cobra.NoArgs,
-		RunE:  func(*cobra.Command, []string) error { return checkConfig(e) },
+		RunE:  func(cmd *cobra.Command, _ []string) error { return checkConfig(cmd.Context(), e) },
 	})
 }
 
@@ -29,19 +28,26 @@ type checked struct {
 	Warnings []string `json:"warnings"`
 }
 
-func checkConfig(e *env) error {
+func checkConfig(ctx context.Context, e *env) error {
 	path := e.configFile()
 	if path == "" {
 		return usagef("there is no %s; name a file with --config", systemConfig)
 	}
-	s, err := e.prepare(path, runFlags{}, slog.New(slog.DiscardHandler))
+	cfg, _, err := e.rules()
 	if err != nil {
 		return err
 	}
-	c := checked{File: path, StateDir: s.Config.StateDir, Logs: []string{}, Sinks: []string{}, Warnings: []string{}}
+	if _, err := newSinks(cfg, false); err != nil {
+		return err
+	}
+	sources, err := chooseSources(ctx, cfg, nil, nil, slog.New(slog.DiscardHandler))
+	if err != nil {
+		return err
+	}
+	c := checked{File: path, StateDir: cfg.StateDir, Logs: []string{}, Sinks: []string{}, Warnings: []string{}}
 	var unreadable []error
-	for _, source := range s.Config.Sources {
-		files, err := tailer.File{Path: source.Path}.Check()
+	for _, source := range sources {
+		files, err := checkSource(ctx, source)
 		c.Logs = append(c.Logs, files...)
 		if errors.Is(err, fs.ErrNotExist) { // It may be between rotations, and will be waited for.
 			c.Warnings = append(c.Warnings, err.Error())
@@ -52,7 +58,7 @@ func checkConfig(e *env) error {
 	if err := errors.Join(unreadable...); err != nil {
 		return usageError{err}
 	}
-	for _, sink := range s.Config.Sinks {
+	for _, sink := range cfg.Sinks {
 		c.Sinks = append(c.Sinks, sink.Name)
 	}
 	if len(c.Sinks) == 0 {

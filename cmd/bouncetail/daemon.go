@@ -25,8 +25,9 @@ const maxConnections = 256
 
 // A daemon is what lasts while one configuration replaces another.
 type daemon struct {
+	env        *env
 	flags      runFlags
-	configured bool // by a file
+	configFile string // "" if there is none
 	stateDir   string
 	log        *slog.Logger
 	store      *store.Store
@@ -37,9 +38,10 @@ type daemon struct {
 
 // serve runs an agent, and replaces it with a new one at each hangup for which
 // prepare succeeds. All that an agent knows is in the store, so nothing is lost.
-func (d *daemon) serve(ctx context.Context, o agent.Options, hangups <-chan os.Signal, prepare func() (agent.Options, error)) error {
+func (d *daemon) serve(ctx context.Context, hangups <-chan os.Signal) error {
 	defer d.ports.keep()
-	if err := d.bind(o.Config); err != nil {
+	o, err := d.prepare(ctx)
+	if err != nil {
 		return err
 	}
 	if !d.flags.dryRun {
@@ -61,7 +63,7 @@ func (d *daemon) serve(ctx context.Context, o agent.Options, hangups <-chan os.S
 				stop()
 				return err
 			case <-hangups:
-				if next, err := d.reload(prepare); err != nil {
+				if next, err := d.prepare(ctx); err != nil {
 					d.log.Error("not reloaded; the old configuration and rules stay", "error", err)
 				} else {
 					o, replaced = next, true
@@ -76,13 +78,37 @@ func (d *daemon) serve(ctx context.Context, o agent.Options, hangups <-chan os.S
 	}
 }
 
-func (d *daemon) reload(prepare func() (agent.Options, error)) (agent.Options, error) {
-	o, err := prepare()
-	switch {
-	case err != nil:
+// prepare reads the configuration, builds all that it describes and binds its
+// ports. It leaves a running agent alone.
+func (d *daemon) prepare(ctx context.Context) (agent.Options, error) {
+	o := agent.Options{Store: d.store, Counters: d.counters, Log: d.log}
+	var err error
+	if o.Config, err = d.env.load(d.configFile); err != nil {
 		return o, err
-	case o.Config.StateDir != d.stateDir:
+	}
+	if o.Config.StateDir != d.stateDir {
 		return o, errors.New("state_dir can change only with a restart")
+	}
+	if o.Classifier, err = loadRules(o.Config); err != nil {
+		return o, err
+	}
+	if o.Sinks, err = newSinks(o.Config, d.configFile == "" || d.flags.dryRun); err != nil {
+		return o, err
+	}
+	var known []string
+	if err := d.store.View(func(tx *store.Tx) { known = tx.Sources() }); err != nil {
+		return o, err
+	}
+	sources, err := chooseSources(ctx, o.Config, d.flags.logs, known, d.log)
+	if err != nil {
+		return o, err
+	}
+	for _, c := range sources {
+		s, err := newSource(o.Config, c, d.flags.once, d.log)
+		if err != nil {
+			return o, usageError{err}
+		}
+		o.Sources = append(o.Sources, s)
 	}
 	return o, d.bind(o.Config)
 }
@@ -98,7 +124,7 @@ func (d *daemon) addresses(cfg *config.Config) []string {
 
 func (d *daemon) bind(cfg *config.Config) error {
 	for _, address := range d.addresses(cfg) {
-		if err := d.ports.open(address); err != nil && d.configured {
+		if err := d.ports.open(address); err != nil && d.configFile != "" {
 			return fmt.Errorf("%w; free the port, or change its listen key", err)
 		} else if err != nil {
 			d.log.Warn("going on without this port", "error", err)
@@ -109,7 +135,6 @@ func (d *daemon) bind(cfg *config.Config) error {
 
 // runAgent runs an agent and its servers until ctx ends or the agent does.
 func (d *daemon) runAgent(ctx context.Context, o agent.Options) error {
-	o.Store, o.Counters = d.store, d.counters
 	a, err := agent.New(o)
 	if err != nil {
 		return err

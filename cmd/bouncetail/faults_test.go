@@ -123,14 +123,7 @@ func TestNothingIsLostOrRepeatedThroughRotationsAndKills(t *testing.T) {
 	clean := newHost(t, followMailLog+archiveSink)
 	clean.write("mail.log", w.all.String())
 	clean.run("run", "--once")
-	if got, want := h.run("suppressions", "list", "--json"), clean.run("suppressions", "list", "--json"); got != want {
-		t.Errorf("the list is\n%s\nbut one clean pass gives\n%s", got, want)
-	}
-	got, want := jsonLines[sinks.Event](t, h.read("events.jsonl")), jsonLines[sinks.Event](t, clean.read("events.jsonl"))
-	same := func(a, b sinks.Event) bool { return a.Type == b.Type && string(a.Data) == string(b.Data) }
-	if len(want) == 0 || !slices.EqualFunc(got, want, same) {
-		t.Errorf("the file has %d events, which are not the %d of one clean pass", len(got), len(want))
-	}
+	got := sameOutcome(t, h, clean)
 	received := map[string]bool{}
 	for _, e := range r.events() {
 		received[e.ID] = true
@@ -138,4 +131,40 @@ func TestNothingIsLostOrRepeatedThroughRotationsAndKills(t *testing.T) {
 	if len(received) != len(got) || slices.ContainsFunc(got, func(e sinks.Event) bool { return !received[e.ID] }) {
 		t.Errorf("the receiver has %d IDs, which are not the file's %d", len(received), len(got))
 	}
+}
+
+func TestRestartsGiveTheSameAsOnePass(t *testing.T) {
+	for _, name := range oneOfEach {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			const config = followMailLog + archiveSink + "events = ['attempt.failed', 'suppression.added']\n"
+			text := sample(t, name)
+			clean, h := newHost(t, config), newHost(t, config)
+			clean.write("mail.log", text)
+			clean.run("run", "--once")
+			// The stops fall anywhere, also within a line.
+			for part := range slices.Chunk([]byte(text), len(text)/40) {
+				h.append("mail.log", string(part))
+				h.run("run", "--once")
+			}
+			sameOutcome(t, h, clean)
+		})
+	}
+}
+
+// sameOutcome compares the counts, lists and events of two hosts, and returns the events of h.
+func sameOutcome(t *testing.T, h, clean *host) []sinks.Event {
+	t.Helper()
+	if got, want := h.status().Attempts, clean.status().Attempts; got != want {
+		t.Errorf("%d attempts are counted, but one clean pass gives %d", got, want)
+	}
+	if got, want := h.run("suppressions", "list", "--json"), clean.run("suppressions", "list", "--json"); got != want {
+		t.Errorf("the list is\n%.3000s\nbut one clean pass gives\n%.3000s", got, want)
+	}
+	got, want := jsonLines[sinks.Event](t, h.read("events.jsonl")), jsonLines[sinks.Event](t, clean.read("events.jsonl"))
+	same := func(a, b sinks.Event) bool { return a.Type == b.Type && string(a.Data) == string(b.Data) }
+	if len(want) == 0 || !slices.EqualFunc(got, want, same) {
+		t.Errorf("the file has %d events, which are not the %d of one clean pass", len(got), len(want))
+	}
+	return got
 }

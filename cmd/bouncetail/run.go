@@ -29,8 +29,9 @@ func runCommand(e *env) *cobra.Command {
 		Long: `Follow the logs, keep the list and send events.
 
 With no configuration, the state is kept in a folder of the user's and events
-go to stdout. Logs that are named here replace the configured sources, and
-without --config they run apart from the system's configuration.`,
+go to stdout. With no source, the host's mail logs are found. Logs that are
+named here replace the configured sources, and without --config they run apart
+from the system's configuration.`,
 		Example: "  bouncetail run /var/log/mail.log",
 		RunE: func(cmd *cobra.Command, args []string) error {
 			f.logs = args
@@ -53,27 +54,21 @@ func run(ctx context.Context, e *env, f runFlags) (err error) {
 	if len(f.logs) == 0 {
 		path = e.configFile()
 	}
-	log := newLogger()
-	prepare := func() (agent.Options, error) { return e.prepare(path, f, log) }
-	o, err := prepare()
+	cfg, err := e.load(path)
 	if err != nil {
 		return err
 	}
-
-	d := &daemon{
-		flags: f, configured: path != "", stateDir: o.Config.StateDir, log: log,
-		counters: agent.NewCounters(buildVersion()),
-	}
+	d := &daemon{env: e, flags: f, configFile: path, stateDir: cfg.StateDir, log: newLogger(), counters: agent.NewCounters(buildVersion())}
 	if f.dryRun {
 		d.store, err = scratchStore()
 	} else {
-		d.store, err = awaitStore(ctx, d.stateDir, log)
+		d.store, err = awaitStore(ctx, d.stateDir, d.log)
 	}
 	if err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, d.store.Close()) }()
-	err = d.serve(ctx, o, hangups, prepare)
+	err = d.serve(ctx, hangups)
 	if err == nil && f.once && ctx.Err() != nil {
 		return errors.New("stopped before the end; run again to go on from here")
 	}

@@ -1,12 +1,16 @@
 package main
 
 import (
-	"cmp"
+	"encoding/csv"
+	"os"
+	"strconv"
 	"time"
 
 	"github.com/spf13/cobra"
+	"golang.org/x/term"
 
 	"github.com/bouncetail/bouncetail/config"
+	"github.com/bouncetail/bouncetail/internal/display"
 	"github.com/bouncetail/bouncetail/internal/scan"
 	"github.com/bouncetail/bouncetail/parsers"
 )
@@ -15,45 +19,97 @@ import (
 type scanFlags struct{ format, timezone string }
 
 func (f *scanFlags) register(cmd *cobra.Command) {
-	cmd.Flags().StringVar(&f.format, "format", "auto", "read only this `FORMAT`: auto or postfix")
+	cmd.Flags().StringVar(&f.format, "format", "auto", "read only this `FORMAT`: postfix, exim, stalwart or dsn")
 	cmd.Flags().StringVar(&f.timezone, "timezone", "", "the `ZONE` of stamps that have none, such as Europe/Berlin (default local)")
 }
 
-func (f *scanFlags) scanner(e *env) (*scan.Scanner, error) {
+// scan calls fn with each attempt in the files, or in stdin. Fn may print to p.
+func (f *scanFlags) scan(e *env, files []string, p *printer, fn func(*parsers.Attempt) error) error {
+	if len(files) == 0 {
+		if isTerminal(os.Stdin) {
+			return usagef("name a log, such as /var/log/mail.log, or pipe one in")
+		}
+		files = []string{"-"}
+	}
 	cfg, rules, err := e.rules()
 	if err != nil {
-		return nil, err
+		return err
 	}
 	options, err := cfg.ParserOptions(config.Source{Reading: config.Reading{Timezone: f.timezone}})
 	if err != nil {
-		return nil, usagef("--timezone: %w", err)
+		return usagef("--timezone: %w", err)
 	}
 	s, err := scan.New(f.format, options, rules, newLogger())
 	if err != nil {
-		return nil, usagef("--format: %w", err)
+		return usagef("--format: %w, or dsn for bounce mails", err)
 	}
-	return s, nil
+	if isTerminal(os.Stderr) {
+		bar := newProgress(p)
+		defer bar.clear()
+		s.Progress = bar.update
+	}
+	return s.Scan(files, fn)
 }
+
+func isTerminal(f *os.File) bool { return term.IsTerminal(int(f.Fd())) }
 
 func scanCommand(e *env) *cobra.Command {
 	var f scanFlags
+	var asCSV bool
 	cmd := &cobra.Command{
-		Use:     "scan [FILE...]",
-		Short:   "Print every delivery attempt in logs, classified; keep no state",
-		Example: "  bouncetail scan --json /var/log/mail.log*",
+		Use:   "scan [FILE...]",
+		Short: "Print every attempt in logs or bounce mails, classified",
+		Long: `Print every attempt in logs or bounce mails, classified. No state is kept.
+
+A FILE is a log, compressed or not, a mail, an mbox, or a folder such as a
+Maildir. Logs are read oldest first. Without one, stdin is read.`,
+		Example: "  bouncetail scan /var/log/mail.log*\n  journalctl -o json SYSLOG_FACILITY=2 | bouncetail scan --json",
 		RunE: func(_ *cobra.Command, files []string) error {
-			s, err := f.scanner(e)
-			if err != nil {
-				return err
+			if asCSV && e.json {
+				return usagef("give only one of --csv and --json")
 			}
-			p := e.printer("TIME", "STATUS", "RECIPIENT", "CLASS", "REASON", "DIAGNOSTIC")
-			return p.close(s.Scan(files, func(a *parsers.Attempt) error {
+			p := e.printer("TIME", "STATUS", "CLASS", "REASON", "RECIPIENT", "DIAGNOSTIC")
+			show := func(a *parsers.Attempt) error {
 				return p.item(a, func() {
-					p.row(a.Time.Format(time.DateTime), string(a.Status), a.Recipient, string(a.Class), string(a.Reason), cmp.Or(a.Diagnostic, "-"))
+					p.row(a.Time.Format(time.DateTime), string(a.Status), string(a.Class), string(a.Reason), a.Recipient, a.Diagnostic)
 				})
-			}))
+			}
+			if asCSV {
+				show = attemptsAsCSV(csv.NewWriter(p.out))
+			}
+			return p.close(f.scan(e, files, p, show))
 		},
 	}
 	f.register(cmd)
+	cmd.Flags().BoolVar(&asCSV, "csv", false, "print CSV that is safe to open in a spreadsheet")
 	return cmd
+}
+
+// attemptsAsCSV returns a function that writes an attempt, and before the first the header.
+func attemptsAsCSV(w *csv.Writer) func(*parsers.Attempt) error {
+	header := []string{
+		"time", "mta", "queue_id", "message_id", "campaign", "sender", "recipient", "original_recipient", "status", "route", "phase",
+		"smtp_code", "enhanced_code", "diagnostic", "relay", "provider", "sending_ip", "class", "reason", "action", "rule",
+	}
+	return func(a *parsers.Attempt) error {
+		if header != nil {
+			if err := w.Write(header); err != nil {
+				return err
+			}
+			header = nil
+		}
+		var sender string
+		if a.Sender != nil {
+			sender = *a.Sender
+		}
+		row := []string{
+			a.Time.Format(time.RFC3339Nano), a.MTA, a.QueueID, a.MessageID, a.Campaign, sender, a.Recipient, a.OriginalRecipient,
+			string(a.Status), string(a.Route), string(a.Phase), strconv.Itoa(a.SMTPCode), a.EnhancedCode, a.Diagnostic,
+			a.Relay, a.Provider, a.SendingIP, string(a.Class), string(a.Reason), string(a.Action), a.Rule,
+		}
+		for i, text := range row {
+			row[i] = display.Cell(display.Line(text))
+		}
+		return w.Write(row)
+	}
 }

@@ -35,7 +35,11 @@ func printStatus(p *printer, st agent.Status) {
 		p.row("SOURCE", "LAG")
 	}
 	for _, s := range st.Sources {
-		p.row(s.Name, display.Count(int(s.LagBytes))+" bytes", s.Problem)
+		lag := display.Count(int(s.LagBytes)) + " bytes"
+		if s.CatchingUp {
+			lag += ", catching up"
+		}
+		p.row(s.Name, lag, s.Problem)
 	}
 	if len(st.Sinks) > 0 {
 		p.row()

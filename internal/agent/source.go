@@ -114,7 +114,7 @@ func (a *Agent) read(c chunk) (full, urgent bool) {
 	news := len(a.tally.attempts) > 0 || s.firstRun
 	if c.CaughtUp && s.firstRun {
 		s.firstRun = false
-		if s.uncommitted > 0 && !s.parser.Recognised() {
+		if s.uncommitted > 0 && s.parser.Recognised() == 0 {
 			a.log.Warn("no line so far is from a mail server; is this the right log?", "source", s.Name)
 		}
 	}

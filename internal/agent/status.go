@@ -28,9 +28,10 @@ type Status struct {
 
 // SourceStatus says how far a source has been read.
 type SourceStatus struct {
-	Name     string `json:"name"`
-	LagBytes int64  `json:"lag_bytes"` // on disk, and not yet counted
-	Problem  string `json:"problem,omitempty"`
+	Name       string `json:"name"`
+	LagBytes   int64  `json:"lag_bytes"`   // on disk, and not yet counted
+	CatchingUp bool   `json:"catching_up"` // all that the journal tells of its lag
+	Problem    string `json:"problem,omitempty"`
 }
 
 // SinkStatus says how far a sink has been served.
@@ -47,7 +48,7 @@ func (a *Agent) Status(ctx context.Context) (Status, error) {
 	a.mu.Lock()
 	st.Running, st.Problem = a.running, text(a.storeErr)
 	for _, s := range a.sources {
-		st.Sources = append(st.Sources, SourceStatus{s.Name, s.unread + s.uncommitted, text(s.problem)})
+		st.Sources = append(st.Sources, SourceStatus{s.Name, s.unread + s.uncommitted, s.catchingUp, text(s.problem)})
 	}
 	a.mu.Unlock()
 

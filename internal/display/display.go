@@ -63,3 +63,13 @@ func Count(n int) string {
 	}
 	return s
 }
+
+// Cell keeps a spreadsheet from taking s for a formula, by putting an apostrophe
+// before it. One that is there already gets another, so that the first can always
+// be taken off again.
+func Cell(s string) string {
+	if first := strings.TrimLeft(s, " \t\r\n"); first != "" && strings.ContainsAny(first[:1], "=+-@'") {
+		return "'" + s
+	}
+	return s
+}

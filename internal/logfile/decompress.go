@@ -10,6 +10,7 @@ import (
 
 	"github.com/klauspost/compress/gzip"
 	"github.com/klauspost/compress/zstd"
+	"golang.org/x/text/encoding/unicode"
 )
 
 // maxWindow is the most history that an archive may ask its decoder to keep.
@@ -21,8 +22,8 @@ const magicSize = 6
 
 type decoder func(*bufio.Reader) (io.ReadCloser, error)
 
-// Decompress recognises gzip, zstd, bzip2 and xz by content; anything else
-// passes through. An archive that declares a window over 128 MiB is refused.
+// Decompress recognises gzip, zstd, bzip2, xz and UTF-16 by content; anything
+// else passes through. An archive that declares a window over 128 MiB is refused.
 // Closing the result frees the decoder and leaves r open.
 func Decompress(r io.Reader) (io.ReadCloser, error) {
 	br := bufio.NewReaderSize(r, 32<<10)
@@ -57,8 +58,28 @@ func decoderFor(magic string) decoder {
 		return openBzip2
 	case magic == "\xfd7zXZ\x00":
 		return openXZ
+	case strings.HasPrefix(magic, "\xff\xfe"), isWide(magic, 1):
+		return openUTF16(unicode.LittleEndian)
+	case strings.HasPrefix(magic, "\xfe\xff"), isWide(magic, 0):
+		return openUTF16(unicode.BigEndian)
 	}
 	return nil
+}
+
+// isWide reports whether every other byte is NUL, as in UTF-16 without a byte-order mark.
+func isWide(magic string, parity int) bool {
+	for i := range len(magic) {
+		if (magic[i] == 0) != (i%2 == parity) {
+			return false
+		}
+	}
+	return len(magic) == magicSize
+}
+
+func openUTF16(order unicode.Endianness) decoder {
+	return func(r *bufio.Reader) (io.ReadCloser, error) {
+		return io.NopCloser(unicode.UTF16(order, unicode.UseBOM).NewDecoder().Reader(r)), nil
+	}
 }
 
 func openGzip(r *bufio.Reader) (io.ReadCloser, error) {

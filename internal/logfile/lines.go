@@ -1,6 +1,6 @@
 // Package logfile turns the bytes of a log file into lines.
 //
-// Lines are handed over in runs of about 256 KiB, so that the cost of a line
+// Lines are handed over in runs of up to 256 KiB, so that the cost of a line
 // is little more than finding its end. Memory does not depend on the input: a
 // line over MaxLine is dropped as it is read. Nothing is decoded here, so
 // carriage returns, NULs and invalid UTF-8 reach the caller as they are.
@@ -119,10 +119,11 @@ func (s *Splitter) fill() {
 		s.buf = make([]byte, size)
 	}
 	n := copy(s.buf, s.data)
-	// Not io.ReadFull: it would make a short last block look like a cut archive.
-	for n < size && s.err == nil {
+	// A whole line is enough: a pipe may have no more for a long time.
+	for whole := false; !whole && n < size && s.err == nil; {
 		var m int
 		m, s.err = s.r.Read(s.buf[n:size])
+		whole = bytes.IndexByte(s.buf[n:n+m], '\n') >= 0
 		n += m
 	}
 	s.data = s.buf[:n]

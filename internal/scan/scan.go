@@ -1,74 +1,190 @@
-// Package scan reads whole files once, for the commands that keep no state.
+// Package scan reads logs and bounce mails once, for the commands that keep no state.
 package scan
 
 import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"os"
 	"strings"
+	"time"
 
 	"github.com/bouncetail/bouncetail/classifier"
 	"github.com/bouncetail/bouncetail/internal/display"
 	"github.com/bouncetail/bouncetail/internal/logfile"
 	"github.com/bouncetail/bouncetail/parsers"
 	"github.com/bouncetail/bouncetail/parsers/auto"
+	"github.com/bouncetail/bouncetail/parsers/dsn"
 )
 
-// A Scanner turns files into classified attempts.
+const (
+	maxSamples = 5        // unreadable lines shown
+	saveEvery  = 16 << 20 // bytes of log that the parser may hold on to
+)
+
+// A Scanner turns files into classified attempts. It is good for one Scan.
 type Scanner struct {
+	// Progress, if set, is told how many bytes are read, and of how many; 0 if not known.
+	Progress func(done, total int64)
+
+	format string
+	zone   *time.Location
 	parser *auto.Parser
 	rules  *classifier.Classifier
 	log    *slog.Logger
+
+	emit        func(*parsers.Attempt) error
+	emitErr     error
+	done, total int64
+	unsaved     int
+	attempts    int
+	mails       int
+	unreadable  int
 }
 
-// New returns a scanner for a format of parsers/auto.
+// New returns a scanner for a format of parsers/auto, or for "dsn".
 func New(format string, o parsers.Options, rules *classifier.Classifier, log *slog.Logger) (*Scanner, error) {
-	parser, err := auto.New(format, o)
-	return &Scanner{parser, rules, log}, err
+	s := &Scanner{format: format, zone: o.Location, rules: rules, log: log}
+	if format == "dsn" {
+		format = "auto"
+	}
+	var err error
+	s.parser, err = auto.New(format, o)
+	return s, err
 }
 
-// Scan calls fn with each attempt in the files, or in stdin if there are none.
-func (s *Scanner) Scan(files []string, fn func(*parsers.Attempt) error) error {
-	if len(files) == 0 {
-		files = []string{"/dev/stdin"}
+// Scan calls fn with each attempt in the files, oldest file first. A folder stands
+// for the files below it, and "-" for stdin. The attempt is valid during the call.
+// Trouble with one file does not stop the others; an error from fn does.
+func (s *Scanner) Scan(names []string, fn func(*parsers.Attempt) error) error {
+	all, err := inputs(names)
+	errs := []error{err}
+	if len(all) > 1 {
+		sortByAge(all, s.zone)
 	}
-	var errs []error
-	for _, name := range files {
-		if err := s.file(name, fn); err != nil {
-			errs = append(errs, fmt.Errorf("%s: %w", name, err))
+	for _, in := range all {
+		s.total += in.size
+	}
+	s.emit = fn
+	var foreign []string
+	for _, in := range all {
+		known := s.parser.Recognised() + s.mails
+		if err := s.read(in); s.emitErr != nil {
+			return s.emitErr
+		} else if err != nil {
+			errs = append(errs, fmt.Errorf("%s: %w", in.name, err))
+		} else if in.named && known == s.parser.Recognised()+s.mails {
+			foreign = append(foreign, in.name)
 		}
 	}
-	return errors.Join(errs...)
+	if err := errors.Join(errs...); err != nil && s.attempts == 0 {
+		return err
+	}
+	return errors.Join(append(errs, s.conclude(names, foreign))...)
 }
 
-func (s *Scanner) file(name string, fn func(*parsers.Attempt) error) error {
-	f, err := os.Open(name)
+// conclude says what the user would otherwise have to guess from a short result.
+func (s *Scanner) conclude(names, foreign []string) error {
+	wanted := "Postfix, Exim or Stalwart log and no bounce mail"
+	if s.format != "auto" {
+		wanted = "log in the format " + s.format
+	}
+	switch {
+	case s.parser.Recognised()+s.mails == 0:
+		return fmt.Errorf("%s: no mail log: there is no %s in it; try /var/log/mail.log, or: journalctl -o json SYSLOG_FACILITY=2 | bouncetail scan",
+			strings.Join(names, ", "), wanted)
+	case s.attempts == 0 && s.unreadable > 0:
+		return fmt.Errorf("no attempt was found, and %d lines could not be read", s.unreadable)
+	case s.attempts == 0 && s.mails > 0:
+		s.log.Info("no mail is a bounce", "mails", s.mails)
+	case s.attempts == 0:
+		s.log.Info("the log holds no delivery attempt")
+	case s.unreadable > 0:
+		s.log.Warn("some lines were not understood", "count", s.unreadable)
+	}
+	for _, name := range foreign {
+		s.log.Warn("no mail log in this file", "file", name)
+	}
+	return nil
+}
+
+func (s *Scanner) read(in *input) error {
+	c, err := in.open(&s.done)
 	if err != nil {
 		return err
 	}
-	defer f.Close()
-	if info, err := f.Stat(); err == nil {
-		s.parser.SetWritten(info.ModTime())
+	defer c.close()
+	if s.format == "dsn" || s.format == "auto" && c.isMail() {
+		return s.readMail(in, c)
 	}
-	r, err := logfile.Decompress(f)
+	s.parser.SetWritten(in.written)
+	err = logfile.Read(c, func(text string, skipped int) error { return s.readLines(in, text, skipped) })
 	if err != nil {
-		return err
+		return fmt.Errorf("%w; the file is damaged or cut short, and only the lines before that point were read", err)
 	}
-	defer r.Close()
-	return logfile.Read(r, func(text string, _ int) error {
-		for line := range strings.Lines(text) {
-			attempts, err := s.parser.Parse(line)
-			if err != nil {
-				s.log.Warn("line not understood", "error", err, "line", display.Clip(line, 400))
-			}
-			for i := range attempts {
-				attempts[i].Classify(s.rules)
-				if err := fn(&attempts[i]); err != nil {
-					return err
-				}
-			}
+	return nil
+}
+
+func (s *Scanner) readLines(in *input, text string, skipped int) error {
+	for range skipped {
+		s.complain(in, errors.New("skipped, as it is over 1 MiB long"), "")
+	}
+	for line := range strings.Lines(text) {
+		attempts, err := s.parser.Parse(line)
+		if err != nil {
+			s.complain(in, err, line)
 		}
-		return nil
-	})
+		if len(attempts) > 0 && !s.pass(attempts) {
+			return s.emitErr
+		}
+	}
+	if s.unsaved += len(text); s.unsaved >= saveEvery {
+		s.unsaved = 0
+		s.parser.Save()
+	}
+	s.progress()
+	return nil
+}
+
+func (s *Scanner) readMail(in *input, c *content) error {
+	var first error
+	n := 0
+	for mail, err := range dsn.Mailbox(c) {
+		if err != nil {
+			return err
+		}
+		n++
+		attempts, err := dsn.Parse(mail)
+		if err != nil && first == nil {
+			first = fmt.Errorf("mail %d: %w", n, err)
+		} else if err != nil {
+			s.log.Warn("mail not understood", "file", in.name, "mail", n, "error", err)
+		}
+		if s.mails++; !s.pass(attempts) {
+			break
+		}
+		s.progress()
+	}
+	return first
+}
+
+// pass reports whether the caller wants more.
+func (s *Scanner) pass(attempts []parsers.Attempt) bool {
+	for i := 0; i < len(attempts) && s.emitErr == nil; i++ {
+		attempts[i].Classify(s.rules)
+		s.attempts++
+		s.emitErr = s.emit(&attempts[i])
+	}
+	return s.emitErr == nil
+}
+
+func (s *Scanner) complain(in *input, err error, line string) {
+	if s.unreadable++; s.unreadable <= maxSamples {
+		s.log.Warn("line not understood", "file", in.name, "error", err, "line", display.Clip(line, 400))
+	}
+}
+
+func (s *Scanner) progress() {
+	if s.Progress != nil {
+		s.Progress(s.done, s.total)
+	}
 }

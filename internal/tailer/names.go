@@ -46,6 +46,12 @@ func parseName(s string) name {
 	return n
 }
 
+// CompareAge orders two names of one log's files, the older first.
+func CompareAge(a, b string) int {
+	m, n := parseName(filepath.Base(a)), parseName(filepath.Base(b))
+	return cmp.Or(falseFirst(m.date == "", n.date == ""), cmp.Compare(m.date, n.date), cmp.Compare(n.number, m.number))
+}
+
 func keepDigit(r rune) rune {
 	if r < '0' || r > '9' {
 		return -1

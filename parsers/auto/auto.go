@@ -10,7 +10,9 @@ import (
 	"time"
 
 	"github.com/bouncetail/bouncetail/parsers"
+	"github.com/bouncetail/bouncetail/parsers/exim"
 	"github.com/bouncetail/bouncetail/parsers/postfix"
+	"github.com/bouncetail/bouncetail/parsers/stalwart"
 	"github.com/bouncetail/bouncetail/parsers/syslog"
 )
 
@@ -19,7 +21,7 @@ type Parser struct {
 	reader     syslog.Reader
 	record     syslog.Record
 	mtas       []mta
-	recognised bool
+	recognised int
 }
 
 // mta is the parser of one MTA's records.
@@ -28,15 +30,24 @@ type mta interface {
 	Save()
 }
 
-// New returns a parser for a format: "postfix", or "auto" or "" for all.
+// New returns a parser for a format: "postfix", "exim" or "stalwart", several of
+// them with commas between, or "auto" or "" for all.
 func New(format string, o parsers.Options) (*Parser, error) {
-	p := &Parser{reader: syslog.Reader{Location: o.Location}}
-	all := format == "auto" || format == ""
-	if all || format == "postfix" {
-		p.mtas = append(p.mtas, postfix.New(&p.reader, o))
+	if format == "auto" || format == "" {
+		format = "postfix,exim,stalwart"
 	}
-	if len(p.mtas) == 0 {
-		return nil, fmt.Errorf("unknown format %q: use auto or postfix", format)
+	p := &Parser{reader: syslog.Reader{Location: o.Location}}
+	for name := range strings.SplitSeq(format, ",") {
+		switch name {
+		case "postfix":
+			p.mtas = append(p.mtas, postfix.New(&p.reader, o))
+		case "exim":
+			p.mtas = append(p.mtas, exim.New(&p.reader, o))
+		case "stalwart":
+			p.mtas = append(p.mtas, stalwart.New(&p.reader, o))
+		default:
+			return nil, fmt.Errorf("unknown format %q: use auto, postfix, exim or stalwart", name)
+		}
 	}
 	return p, nil
 }
@@ -51,15 +62,15 @@ func (p *Parser) Parse(line string) ([]parsers.Attempt, error) {
 	p.record = p.reader.Read(clean(line))
 	for _, m := range p.mtas {
 		if attempts, ours, err := m.Parse(&p.record); ours {
-			p.recognised = true
+			p.recognised++
 			return attempts, err
 		}
 	}
 	return nil, nil
 }
 
-// Recognised reports whether any line so far was an MTA's.
-func (p *Parser) Recognised() bool { return p.recognised }
+// Recognised returns how many lines so far were an MTA's.
+func (p *Parser) Recognised() int { return p.recognised }
 
 // Save writes what has changed about the messages in flight to Options.State.
 // Until then the parser may hold on to the lines that it was given.
@@ -67,13 +78,4 @@ func (p *Parser) Save() {
 	for _, m := range p.mtas {
 		m.Save()
 	}
-}
-
-// clean removes the line end, and the hole that truncating a log can leave.
-func clean(line string) string {
-	line = strings.TrimSuffix(strings.TrimSuffix(line, "\n"), "\r")
-	if strings.HasPrefix(line, "\x00") {
-		line = strings.TrimLeft(line, "\x00")
-	}
-	return line
 }

@@ -2,11 +2,13 @@ package auto
 
 import (
 	"encoding/json"
+	"errors"
 	"os"
 	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
+	"unicode/utf8"
 
 	"github.com/bouncetail/bouncetail/parsers"
 )
@@ -91,4 +93,43 @@ func TestALineThatIsPassedOverAllocatesNothing(t *testing.T) {
 			t.Errorf("%v allocations for %s", n, line)
 		}
 	}
+}
+
+func BenchmarkParse(b *testing.B) {
+	for _, log := range samples(b) {
+		b.Run(strings.TrimPrefix(log, "../../testdata/"), func(b *testing.B) {
+			text, p := read(b, log), newParser(b, parsers.Options{})
+			b.SetBytes(int64(len(text)))
+			for b.Loop() {
+				for line := range strings.Lines(text) {
+					_, _ = p.Parse(line)
+				}
+			}
+		})
+	}
+}
+
+// FuzzParse checks the wrappings: whatever the lines, each attempt is valid text,
+// has a time and a status, and can be stored.
+func FuzzParse(f *testing.F) {
+	for _, log := range samples(f) {
+		text := read(f, log)
+		f.Add(text[len(text)/2:][:2000])
+	}
+	f.Add(`{"MESSAGE":["AB1: to=<a@b>, relay=none, dsn=5.0.0, status=bounced (x)"],"__REALTIME_TIMESTAMP":"1"}`)
+	f.Add(`{"log":"<22>1 2026-12-20T04:09:08Z mx postfix 1 - [a] AB1: to=<a@b>, relay=none, status=sent (x)\n"}`)
+	f.Fuzz(func(t *testing.T, text string) {
+		p := newParser(t, parsers.Options{})
+		for line := range strings.Lines(text) {
+			attempts, err := p.Parse(line)
+			if err != nil && !errors.Is(err, parsers.ErrUnreadable) {
+				t.Errorf("unexpected error %v", err)
+			}
+			for _, a := range attempts {
+				if _, err := json.Marshal(a); err != nil || a.Status == "" || a.Route == "" || !utf8.ValidString(a.Recipient) {
+					t.Errorf("got %+v, %v", a, err)
+				}
+			}
+		}
+	})
 }

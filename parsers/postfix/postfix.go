@@ -58,11 +58,11 @@ func New(reader *syslog.Reader, o parsers.Options) *Parser {
 }
 
 // Parse returns the attempts that rec completes, which are valid until the next
-// call, and whether rec is one of Postfix's lines about a message.
+// call, and whether rec is known to be Postfix's.
 func (p *Parser) Parse(rec *syslog.Record) (attempts []parsers.Attempt, ours bool, err error) {
 	id, text, ok := cutQueueID(rec.Text)
 	if !ok {
-		return nil, false, nil
+		return nil, strings.HasPrefix(rec.Tag, "postfix"), nil
 	}
 	text = text[:min(len(text), maxText)]
 	p.attempts = p.attempts[:0]
@@ -87,7 +87,7 @@ func (p *Parser) Parse(rec *syslog.Record) (attempts []parsers.Attempt, ours boo
 	default:
 		campaign, ok := p.campaign(text)
 		if !ok {
-			return nil, false, nil
+			return nil, strings.HasPrefix(rec.Tag, "postfix"), nil
 		}
 		p.messages.Get(rec.Host, id).Campaign = campaign
 	}

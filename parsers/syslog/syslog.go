@@ -10,6 +10,7 @@ package syslog
 import (
 	"strings"
 	"time"
+	"unicode"
 )
 
 // A Record is one log line without its wrapping. A line with no header that
@@ -39,6 +40,9 @@ type Reader struct {
 
 // Read unwraps a line, given without its line end. It allocates only for JSON.
 func (r *Reader) Read(line string) Record {
+	if strings.HasPrefix(line, "\t") { // It continues the line before.
+		return Record{Text: line}
+	}
 	if rec, ok := header(line); ok {
 		return rec
 	}
@@ -59,7 +63,7 @@ func (r *Reader) Read(line string) Record {
 func cutCompose(line string) (container, rest string) {
 	container, rest, _ = strings.Cut(line, " ")
 	rest, ok := strings.CutPrefix(strings.TrimLeft(rest, " "), "|")
-	if !ok || container == "" {
+	if !ok || !isName(container) {
 		return "", line
 	}
 	return container, strings.TrimPrefix(rest, " ")
@@ -95,11 +99,22 @@ func header(line string) (Record, bool) {
 	if i := strings.IndexByte(rec.Tag, '['); i > 0 && rec.Tag[len(rec.Tag)-1] == ']' {
 		rec.Tag, rec.PID = rec.Tag[:i], rec.Tag[i+1:len(rec.Tag)-1]
 	}
-	// Exim's own log starts "date time", and a colon may follow by chance.
-	if line[4] == '-' && line[10] == ' ' && rec.PID == "" {
+	// Exim's own log also starts "date time", and a stranger's words may follow.
+	if line[4] == '-' && line[10] == ' ' && (rec.PID == "" || !isName(rec.Host) || isEximID(rec.Host)) {
 		return Record{}, false
 	}
 	return rec, true
+}
+
+// isName reports whether s can be the name of a host or a container.
+func isName(s string) bool {
+	return s != "" && !strings.ContainsFunc(s, func(r rune) bool {
+		return !unicode.IsLetter(r) && !unicode.IsDigit(r) && r != '-' && r != '.' && r != '_'
+	})
+}
+
+func isEximID(s string) bool {
+	return (len(s) == 16 && s[13] == '-' || len(s) == 23 && s[18] == '-') && s[6] == '-'
 }
 
 func isTag(word string) bool { return len(word) > 1 && word[len(word)-1] == ':' }

@@ -37,7 +37,10 @@ func TestAHeaderCountsOnlyAtTheStart(t *testing.T) {
 	const fake = "Dec 20 04:09:08 mx postfix/smtp[1]: FAKE"
 	var r Reader
 	r.Read(`{"log":"` + strings.Repeat("x", dockerPart) + `"}`)
-	for _, line := range []string{`{"log":"` + fake + `\n"}`, "    " + fake, "Dec 20 04:09:08 mx app: " + fake, "Dec 20 04:09:08 mx app: x | " + fake} {
+	for _, line := range []string{
+		`{"log":"` + fake + `\n"}`, "    " + fake, "Dec 20 04:09:08 mx app: " + fake, "Dec 20 04:09:08 mx app: x | " + fake,
+		"\tx | " + fake, "2026-12-20 04:06:25 H=(x exim[1]: FAKE", "2026-12-20 04:06:25 1xf7Di-00003Y-1a exim[1]: FAKE",
+	} {
 		if rec := r.Read(line); rec.Text == "FAKE" {
 			t.Errorf("%s: read as %+v", line, rec)
 		}

@@ -1,0 +1,76 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"strings"
+
+	"github.com/bouncetail/bouncetail/config"
+	"github.com/bouncetail/bouncetail/internal/agent"
+	"github.com/bouncetail/bouncetail/sinks"
+	"github.com/bouncetail/bouncetail/sinks/file"
+	"github.com/bouncetail/bouncetail/sinks/webhook"
+)
+
+// newSinks returns the configured sinks or, if asked to print, one that prints
+// what they would have got.
+func newSinks(cfg *config.Config, printInstead bool) ([]agent.Sink, error) {
+	var all []agent.Sink
+	types := config.Sink{Events: []string{"suppression.*", "alert.*"}}.EventTypes()
+	for _, c := range cfg.Sinks {
+		sink, err := newSink(c)
+		if err != nil {
+			return nil, usagef("sink %s: %w", c.Name, err)
+		}
+		all = append(all, agent.Sink{Sink: sink, Name: c.Name, Types: c.EventTypes()})
+		types = append(types, c.EventTypes()...)
+	}
+	if printInstead {
+		all = []agent.Sink{{Sink: stdoutSink{}, Name: "stdout", Types: types}}
+	}
+	return all, nil
+}
+
+func newSink(c config.Sink) (sinks.Sink, error) {
+	var secret string
+	if c.SecretFile != "" {
+		var err error
+		if secret, err = readSecret(c.SecretFile); err != nil {
+			return nil, fmt.Errorf("secret_file: %w", err)
+		}
+	}
+	switch c.Type {
+	case "file":
+		return file.New(c.Path), nil
+	case "webhook":
+		return webhook.New(webhook.Options{URL: c.URL, Secrets: strings.Fields(secret), Headers: c.Headers, Timeout: c.Timeout.Duration})
+	}
+	return nil, fmt.Errorf("unknown type %q", c.Type)
+}
+
+func readSecret(path string) (string, error) {
+	data, err := os.ReadFile(path)
+	if err != nil {
+		return "", fmt.Errorf("%w; it must exist and be readable by the user that runs bouncetail", err)
+	}
+	secret := strings.TrimSpace(strings.TrimPrefix(string(data), "\ufeff"))
+	if secret == "" {
+		return "", fmt.Errorf("%s is empty; put the secret in it", path)
+	}
+	return secret, nil
+}
+
+// stdoutSink prints events as JSON Lines.
+type stdoutSink struct{}
+
+func (stdoutSink) Send(_ context.Context, events []sinks.Event) (int, error) {
+	p := (&env{json: true}).printer()
+	for _, event := range events {
+		_ = p.item(event, nil) // close returns it.
+	}
+	if err := p.close(nil); err != nil {
+		return 0, err
+	}
+	return len(events), nil
+}

@@ -1,0 +1,207 @@
+package tailer
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"log/slog"
+	"os"
+	"os/exec"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/bouncetail/bouncetail/internal/logfile"
+)
+
+const (
+	// journalStart is the cursor before the first entry.
+	journalStart = "-"
+
+	journalFields = "MESSAGE,SYSLOG_IDENTIFIER,SYSLOG_PID,_PID,_UID,_HOSTNAME,_SOURCE_REALTIME_TIMESTAMP"
+	restartPause  = time.Second
+	warnEvery     = time.Hour
+)
+
+// Journal is a source that reads systemd's journal through journalctl. Its lines
+// are the entries as JSON, and its cursor is that of the last one.
+type Journal struct {
+	// Directory holds the journal files. If empty, the system's are read.
+	Directory string
+	// Matches select entries, in journalctl's syntax.
+	Matches []string
+	// UIDs are the users whose entries are taken. Anyone can log under any tag,
+	// but journald itself records who did.
+	UIDs []string
+	// FromEnd, Once and Log are as for a File.
+	FromEnd, Once bool
+	Log           *slog.Logger
+}
+
+// A journalReader is the state of one call of Follow.
+type journalReader struct {
+	Journal
+	send    func(Chunk) error
+	cursor  string
+	problem error
+	warned  time.Time
+}
+
+// Follow is like File.Follow. A journalctl that ends is started again.
+func (j Journal) Follow(ctx context.Context, cursor []byte, send func(Chunk) error) error {
+	var sendErr error
+	r := &journalReader{Journal: j, cursor: string(cursor), send: func(c Chunk) error {
+		sendErr = send(c)
+		return sendErr
+	}}
+	for {
+		err := r.catchUp(ctx)
+		if err == nil && !j.Once {
+			err = cmp.Or(r.read(ctx, "--follow"), errors.New("journalctl has ended"))
+		}
+		switch {
+		case ctx.Err() != nil:
+			return nil
+		case j.Once, sendErr != nil:
+			return err
+		case r.problem == nil:
+			j.Log.Warn("cannot read the journal; trying again", "error", err)
+		}
+		r.problem = err
+		if err := send(Chunk{CaughtUp: true, Problem: err}); err != nil {
+			return err
+		}
+		select {
+		case <-ctx.Done():
+		case <-time.After(restartPause):
+		}
+	}
+}
+
+// Check reports what would keep this user from reading the journal.
+func (j Journal) Check(ctx context.Context) error {
+	return j.run(ctx, func(string, int) error { return nil }, "--lines=1")
+}
+
+// catchUp reads to the end of the journal, which a journalctl that follows does not mark.
+func (r *journalReader) catchUp(ctx context.Context) error {
+	var err error
+	if r.cursor == "" && r.FromEnd {
+		err = r.run(ctx, func(text string, _ int) error {
+			r.cursor = readEntry(text).Cursor
+			return nil
+		}, "--lines=1")
+	} else {
+		err = r.read(ctx)
+	}
+	if err != nil {
+		return err
+	}
+	r.cursor, r.problem = cmp.Or(r.cursor, journalStart), nil
+	return r.send(Chunk{Cursor: []byte(r.cursor), CaughtUp: true})
+}
+
+// read sends the entries after the cursor. It starts at the cursor, not after it:
+// that the saved entry is missing is the only sign of a gap.
+func (r *journalReader) read(ctx context.Context, flags ...string) error {
+	following := len(flags) > 0
+	resuming := r.cursor != "" && r.cursor != journalStart
+	if resuming {
+		flags = append(flags, "--cursor="+r.cursor)
+	}
+	return r.run(ctx, func(text string, skipped int) error {
+		c := Chunk{Skipped: skipped, CaughtUp: following}
+		var kept strings.Builder
+		for line := range strings.Lines(text) {
+			e := readEntry(line)
+			if e.Cursor == "" { // Half a line, from a journalctl that was killed.
+				continue
+			}
+			if resuming {
+				if resuming = false; sameEntry(e.Cursor, r.cursor) {
+					continue
+				}
+				c.Gaps++
+				r.Log.Warn("the journal no longer holds the last entry that was read; entries after it may be lost")
+			}
+			r.cursor = e.Cursor
+			if slices.Contains(r.UIDs, e.UID) {
+				kept.WriteString(line)
+			} else if time.Since(r.warned) >= warnEvery {
+				r.warned = time.Now()
+				r.Log.Warn("passing over journal entries of a user who is not in trusted_users", "uid", e.UID)
+			}
+		}
+		if c.Text = kept.String(); r.cursor != "" {
+			c.Cursor = []byte(r.cursor)
+		}
+		return r.send(c)
+	}, append(flags, "--no-tail")...)
+}
+
+type journalEntry struct {
+	Cursor string `json:"__CURSOR"`
+	UID    string `json:"_UID"`
+}
+
+func readEntry(line string) (e journalEntry) {
+	_ = json.Unmarshal([]byte(line), &e) // A field that cannot be read stays empty.
+	return e
+}
+
+// sameEntry ignores the file and number in a cursor, which change when journald
+// moves an entry from /run to /var.
+func sameEntry(a, b string) bool {
+	_, a, _ = strings.Cut(a, ";b=")
+	_, b, _ = strings.Cut(b, ";b=")
+	return a == b
+}
+
+// run passes journalctl's output to fn, until either ends.
+func (j Journal) run(ctx context.Context, fn func(text string, skipped int) error, flags ...string) error {
+	// Without --merge only the latest boot is followed, and without --all long fields are left out.
+	args := []string{"--merge", "--all", "--output=json", "--output-fields=" + journalFields}
+	if j.Directory != "" {
+		args = append(args, "--directory="+j.Directory)
+	}
+	ctx, kill := context.WithCancel(ctx)
+	defer kill()
+	cmd := exec.CommandContext(ctx, "journalctl", slices.Concat(args, flags, j.Matches)...)
+	cmd.Env = append(os.Environ(), "LC_ALL=C", "SYSTEMD_COLORS=0", "SYSTEMD_LOG_TARGET=console")
+	var stderr headBuffer
+	cmd.Stderr, cmd.WaitDelay = &stderr, time.Second
+	stdout, err := cmd.StdoutPipe()
+	if err == nil {
+		err = cmd.Start()
+	}
+	if err != nil {
+		return fmt.Errorf("cannot read the journal: %w; install systemd's journalctl, or follow a log file", err)
+	}
+	defer context.AfterFunc(ctx, func() { stdout.Close() })()
+	if err := logfile.Read(stdout, fn); err != nil {
+		kill()
+		_ = cmd.Wait() // It says that it was killed.
+		return err
+	}
+	err = cmd.Wait()
+	switch said := strings.Join(strings.Fields(stderr.buf.String()), " "); {
+	case strings.Contains(said, "insufficient permissions"), strings.Contains(said, "not seeing messages"):
+		return fmt.Errorf("cannot read the journal: %w; add this user to group systemd-journal", os.ErrPermission)
+	case strings.Contains(said, "No journal files were found"):
+		return fmt.Errorf("cannot read the journal: its %w; check that journald runs, or follow a log file", os.ErrNotExist)
+	case err != nil:
+		return fmt.Errorf("journalctl: %w: %s", err, said)
+	}
+	return nil
+}
+
+// A headBuffer keeps the first 2 KiB that are written to it.
+type headBuffer struct{ buf bytes.Buffer }
+
+func (b *headBuffer) Write(p []byte) (int, error) {
+	b.buf.Write(p[:min(len(p), 2048-b.buf.Len())])
+	return len(p), nil
+}
