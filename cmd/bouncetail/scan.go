@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"encoding/csv"
 	"os"
 	"strconv"
@@ -71,7 +72,7 @@ Maildir. Logs are read oldest first. Without one, stdin is read.`,
 			p := e.printer("TIME", "STATUS", "CLASS", "REASON", "RECIPIENT", "DIAGNOSTIC")
 			show := func(a *parsers.Attempt) error {
 				return p.item(a, func() {
-					p.row(a.Time.Format(time.DateTime), string(a.Status), string(a.Class), string(a.Reason), a.Recipient, a.Diagnostic)
+					p.row(a.Time.Format(time.DateTime), string(a.Status), string(a.Class), string(a.Reason), a.Recipient, cmp.Or(a.Diagnostic, "-"))
 				})
 			}
 			if asCSV {

@@ -63,9 +63,9 @@ func (j Journal) Follow(ctx context.Context, cursor []byte, send func(Chunk) err
 			err = cmp.Or(r.read(ctx, "--follow"), errors.New("journalctl has ended"))
 		}
 		switch {
-		case ctx.Err() != nil:
+		case errors.Is(ctx.Err(), context.Canceled):
 			return nil
-		case j.Once, sendErr != nil:
+		case j.Once, sendErr != nil, ctx.Err() != nil:
 			return err
 		case r.problem == nil:
 			j.Log.Warn("cannot read the journal; trying again", "error", err)
@@ -81,19 +81,23 @@ func (j Journal) Follow(ctx context.Context, cursor []byte, send func(Chunk) err
 	}
 }
 
-// Check reports what would keep this user from reading the journal.
+// Check reports what would keep this user from reading the journal. It does not
+// ask for JSON, with which journalctl keeps quiet about files that it cannot open.
 func (j Journal) Check(ctx context.Context) error {
 	return j.run(ctx, func(string, int) error { return nil }, "--lines=1")
 }
 
 // catchUp reads to the end of the journal, which a journalctl that follows does not mark.
 func (r *journalReader) catchUp(ctx context.Context) error {
-	var err error
+	err := r.Check(ctx)
+	if err != nil {
+		return err
+	}
 	if r.cursor == "" && r.FromEnd {
 		err = r.run(ctx, func(text string, _ int) error {
 			r.cursor = readEntry(text).Cursor
 			return nil
-		}, "--lines=1")
+		}, "--output=json", "--lines=1")
 	} else {
 		err = r.read(ctx)
 	}
@@ -139,7 +143,7 @@ func (r *journalReader) read(ctx context.Context, flags ...string) error {
 			c.Cursor = []byte(r.cursor)
 		}
 		return r.send(c)
-	}, append(flags, "--no-tail")...)
+	}, append(flags, "--output=json", "--no-tail")...)
 }
 
 type journalEntry struct {
@@ -163,7 +167,7 @@ func sameEntry(a, b string) bool {
 // run passes journalctl's output to fn, until either ends.
 func (j Journal) run(ctx context.Context, fn func(text string, skipped int) error, flags ...string) error {
 	// Without --merge only the latest boot is followed, and without --all long fields are left out.
-	args := []string{"--merge", "--all", "--output=json", "--output-fields=" + journalFields}
+	args := []string{"--merge", "--all", "--output-fields=" + journalFields}
 	if j.Directory != "" {
 		args = append(args, "--directory="+j.Directory)
 	}
@@ -191,7 +195,7 @@ func (j Journal) run(ctx context.Context, fn func(text string, skipped int) erro
 	case strings.Contains(said, "insufficient permissions"), strings.Contains(said, "not seeing messages"):
 		return fmt.Errorf("cannot read the journal: %w; add this user to group systemd-journal", os.ErrPermission)
 	case strings.Contains(said, "No journal files were found"):
-		return fmt.Errorf("cannot read the journal: its %w; check that journald runs, or follow a log file", os.ErrNotExist)
+		return fmt.Errorf("cannot read the journal: %w; check that journald runs, or follow a log file", os.ErrNotExist)
 	case err != nil:
 		return fmt.Errorf("journalctl: %w: %s", err, said)
 	}

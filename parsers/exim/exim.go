@@ -43,7 +43,7 @@ var (
 
 // A Parser reads the records of one log, in order.
 type Parser struct {
-	clock    clock
+	reader   *syslog.Reader
 	site     *peer.Site
 	messages *inflight.Table[message]
 	splits   *inflight.Table[split] // by process ID
@@ -53,7 +53,7 @@ type Parser struct {
 // New returns a parser for the records that reader produces.
 func New(reader *syslog.Reader, o parsers.Options) *Parser {
 	return &Parser{
-		clock:    clock{reader: reader},
+		reader:   reader,
 		site:     peer.NewSite(o),
 		messages: inflight.New[message]("exim", o.State),
 		splits:   inflight.New[split]("exim-split", o.State),
@@ -155,7 +155,7 @@ func (p *Parser) release(rec *syslog.Record, l *line, m *message) error {
 }
 
 func (p *Parser) emit(rec *syslog.Record, l *line, m *message, r *result) error {
-	at, ok := p.clock.time(rec, l.stamp)
+	at, ok := timeOf(p.reader, rec, l.stamp)
 	if !ok {
 		return errTime
 	}

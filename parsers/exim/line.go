@@ -39,12 +39,20 @@ func isID(s string) bool {
 		return false
 	}
 	for i := range len(s) {
-		if c := s[i]; !isDigit(c) && c != '-' && (c|0x20 < 'a' || c|0x20 > 'z') {
+		if !inID[s[i]] {
 			return false
 		}
 	}
 	return true
 }
+
+// inID is a table, since an ID's letters and digits defeat branch prediction.
+var inID = func() (table [256]bool) {
+	for _, c := range "-0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz" {
+		table[c] = true
+	}
+	return table
+}()
 
 func isDigit(c byte) bool { return '0' <= c && c <= '9' }
 
@@ -60,11 +68,11 @@ func cutNumber(s string) (n int, rest string) {
 // indexUnquoted returns the index of the first c that is neither between double
 // quotes nor after a backslash, or len(s).
 func indexUnquoted(s string, c byte) int {
-	if i := strings.IndexByte(s, c); i >= 0 && isPlain(s[:i]) {
-		return i
-	}
 	quoted := false
 	for i := 0; i < len(s); i++ {
+		if s[i] > '"' && s[i] != '\\' && s[i] != c {
+			continue
+		}
 		switch s[i] {
 		case '\\':
 			i++

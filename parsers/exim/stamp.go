@@ -33,29 +33,15 @@ func cutStamp(s string) (st stamp, rest string) {
 	return st, s[1:]
 }
 
-// A clock tells the time of records. Parsing a stamp is the dearest step in
-// reading a line, so it does that once for each second.
-type clock struct {
-	reader       *syslog.Reader
-	second, zone string
-	parsed       time.Time
-}
-
-// time chooses between syslog's stamp, which may lack the year, and Exim's own,
+// timeOf chooses between syslog's stamp, which may lack the year, and Exim's own,
 // which mostly lacks the zone.
-func (c *clock) time(rec *syslog.Record, own stamp) (time.Time, bool) {
+func timeOf(reader *syslog.Reader, rec *syslog.Record, own stamp) (time.Time, bool) {
 	if own.second == "" || rec.Tag != "" && own.zone == "" {
 		year, _ := cutNumber(own.second)
-		if at, ok := c.reader.Time(rec); own.second == "" || ok && at.Year() == year {
+		if at, ok := reader.Time(rec); own.second == "" || ok && at.Year() == year {
 			return at, ok
 		}
 	}
-	if own.second != c.second || own.zone != c.zone {
-		at, ok := c.reader.ParseStamp(own.second + own.zone)
-		if !ok {
-			return at, false
-		}
-		c.second, c.zone, c.parsed = own.second, own.zone, at
-	}
-	return c.parsed.Add(time.Duration(own.millis) * time.Millisecond), true
+	at, ok := reader.ParseStamp(own.second + own.zone)
+	return at.Add(time.Duration(own.millis) * time.Millisecond), ok
 }

@@ -4,6 +4,7 @@ import (
 	"math/rand/v2"
 	"strings"
 	"testing"
+	"unicode/utf8"
 
 	"github.com/bouncetail/bouncetail/classifier"
 	"github.com/bouncetail/bouncetail/parsers"
@@ -48,7 +49,7 @@ func FuzzParse(f *testing.F) {
 	f.Add(sent)
 	f.Add(strings.Join(fragments, ""))
 	f.Fuzz(func(t *testing.T, text string) {
-		if len(text) > 1000 { // Postfix would cut the line.
+		if len(text) > 1000 || !utf8.ValidString(text) { // Postfix would not log it so.
 			return
 		}
 		cannotForge(t, text)

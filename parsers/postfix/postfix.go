@@ -64,7 +64,7 @@ func (p *Parser) Parse(rec *syslog.Record) (attempts []parsers.Attempt, ours boo
 	if !ok {
 		return nil, strings.HasPrefix(rec.Tag, "postfix"), nil
 	}
-	text = text[:min(len(text), maxText)]
+	text = strings.TrimRight(text[:min(len(text), maxText)], " ")
 	p.attempts = p.attempts[:0]
 	switch {
 	case strings.HasPrefix(text, "to="):

@@ -20,6 +20,17 @@ func (r *Reader) Time(rec *Record) (time.Time, bool) {
 // ParseStamp reads "Dec 20 04:09:08", RFC 3339, or the latter with a space for
 // its T or before its zone, with no colon in the zone, or with no zone.
 func (r *Reader) ParseStamp(stamp string) (time.Time, bool) {
+	if last := &r.last; stamp == "" || stamp != last.stamp || !r.Written.Equal(last.written) {
+		t, ok := r.parse(stamp)
+		if !ok {
+			return t, false
+		}
+		last.stamp, last.written, last.time = stamp, r.Written, t
+	}
+	return r.last.time, true
+}
+
+func (r *Reader) parse(stamp string) (time.Time, bool) {
 	if isoStamp(stamp) == 0 {
 		t, err := time.Parse("Jan _2 15:04:05", stamp)
 		if err != nil {
@@ -40,12 +51,10 @@ func (r *Reader) ParseStamp(stamp string) (time.Time, bool) {
 		t, err := time.Parse("2006-01-02 15:04:05Z0700", stamp[:10]+" "+clock+zone)
 		return t, err == nil
 	}
-	if stamp[10] == 'T' {
-		stamp = stamp[:10] + " " + clock
-	}
-	t, err := time.Parse(time.DateTime, stamp)
-	if err != nil {
-		return time.Time{}, false
+	// Of all layouts, only RFC 3339 has a fast parser.
+	var t time.Time
+	if t.UnmarshalText([]byte(stamp[:10]+"T"+clock+"Z")) != nil {
+		return t, false
 	}
 	return r.inZone(t), true
 }
@@ -109,6 +118,9 @@ func traditionalStamp(s string) int {
 }
 
 func wordEnd(s string, from int) int {
+	if from < len(s) && s[from] == ' ' {
+		return from
+	}
 	if i := strings.IndexByte(s[from:], ' '); i >= 0 {
 		return from + i
 	}

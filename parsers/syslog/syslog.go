@@ -36,6 +36,12 @@ type Reader struct {
 
 	previous time.Time // the last stamp read that had no zone
 	partial  []byte    // the start of a line that Docker has split
+
+	// last saves parsing the same second again, the dearest step in reading a line.
+	last struct {
+		stamp         string
+		written, time time.Time
+	}
 }
 
 // Read unwraps a line, given without its line end. It allocates only for JSON.
@@ -49,20 +55,25 @@ func (r *Reader) Read(line string) Record {
 	if strings.HasPrefix(line, "{") {
 		return r.readJSON(line)
 	}
-	container, line := cutCompose(line)
-	if n := isoStamp(line); n > 0 && n < len(line) && line[n-1] == 'Z' && startsWithStamp(line[n+1:]) {
-		line = line[n+1:] // docker logs -t
+	container, text := cutCompose(line)
+	if n := isoStamp(text); n > 0 && n < len(text) && text[n-1] == 'Z' && startsWithStamp(text[n+1:]) {
+		text = text[n+1:] // docker logs -t
 	}
-	if rec, ok := header(line); ok {
-		return rec
+	if len(text) < len(line) {
+		if rec, ok := header(text); ok {
+			return rec
+		}
 	}
-	return Record{Host: container, Text: line}
+	return Record{Host: container, Text: text}
 }
 
 // cutCompose removes the "name-1  | " that Compose puts before a container's lines.
 func cutCompose(line string) (container, rest string) {
-	container, rest, _ = strings.Cut(line, " ")
-	rest, ok := strings.CutPrefix(strings.TrimLeft(rest, " "), "|")
+	container, rest = nextWord(line)
+	for strings.HasPrefix(rest, " ") {
+		rest = rest[1:]
+	}
+	rest, ok := strings.CutPrefix(rest, "|")
 	if !ok || !isName(container) {
 		return "", line
 	}
@@ -85,6 +96,11 @@ func header(line string) (Record, bool) {
 	}
 	rec := Record{stamp: line[:n]}
 	word, rest := nextWord(line[n+1:])
+	// Exim's own log also starts "date time", and a stranger's words may follow.
+	likeExim := line[4] == '-' && line[10] == ' '
+	if likeExim && (isEximID(word) || !isName(word)) {
+		return Record{}, false
+	}
 	if !isTag(word) {
 		rec.Host = word
 		word, rest = nextWord(rest)
@@ -99,11 +115,7 @@ func header(line string) (Record, bool) {
 	if i := strings.IndexByte(rec.Tag, '['); i > 0 && rec.Tag[len(rec.Tag)-1] == ']' {
 		rec.Tag, rec.PID = rec.Tag[:i], rec.Tag[i+1:len(rec.Tag)-1]
 	}
-	// Exim's own log also starts "date time", and a stranger's words may follow.
-	if line[4] == '-' && line[10] == ' ' && (rec.PID == "" || !isName(rec.Host) || isEximID(rec.Host)) {
-		return Record{}, false
-	}
-	return rec, true
+	return rec, !likeExim || rec.PID != ""
 }
 
 // isName reports whether s can be the name of a host or a container.
