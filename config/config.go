@@ -14,6 +14,7 @@ import (
 // Config is a whole configuration file.
 type Config struct {
 	StateDir string   `toml:"state_dir"`
+	RulesDir string   `toml:"rules_dir"`
 	Reading           // for every source that does not say otherwise
 	Sources  []Source `toml:"source"`
 	Sinks    []Sink   `toml:"sink"`

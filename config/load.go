@@ -60,7 +60,8 @@ func describe(err error) string {
 
 // complete fills in the defaults of sources and sinks, and makes paths absolute.
 func (c *Config) complete(dir string) {
-	paths := []*string{&c.StateDir}
+	c.RulesDir = cmp.Or(c.RulesDir, "rules.d")
+	paths := []*string{&c.StateDir, &c.RulesDir}
 	for i := range c.Sources {
 		s := &c.Sources[i]
 		s.Type, s.Format, s.Start = cmp.Or(s.Type, "file"), cmp.Or(s.Format, "auto"), cmp.Or(s.Start, "beginning")

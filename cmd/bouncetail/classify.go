@@ -100,7 +100,7 @@ func classifyLines(e *env, c *classifier.Classifier, phase classifier.Phase) err
 				complain(err)
 			} else if q.Reply != "" {
 				a := q.ask(c)
-				_ = p.item(a, func() { p.row(string(a.Class), string(a.Reason), string(a.Action), a.Rule, a.Reply) })
+				p.item(a, func() { p.row(string(a.Class), string(a.Reason), string(a.Action), a.Rule, a.Reply) })
 			}
 		}
 		p.flush() // Whoever wrote the line may be waiting for its answer.

@@ -89,7 +89,7 @@ func (d *daemon) prepare(ctx context.Context) (agent.Options, error) {
 	if o.Config.StateDir != d.stateDir {
 		return o, errors.New("state_dir can change only with a restart")
 	}
-	if o.Classifier, err = loadRules(o.Config); err != nil {
+	if o.Classifier, err = loadRules(o.Config.RulesDir); err != nil {
 		return o, err
 	}
 	if o.Sinks, err = newSinks(o.Config, d.configFile == "" || d.flags.dryRun); err != nil {

@@ -2,19 +2,13 @@ package main
 
 import (
 	"errors"
-	"fmt"
 	"io/fs"
 	"log/slog"
 	"os"
 	"path/filepath"
 
-	"github.com/spf13/cobra"
-
 	"github.com/bouncetail/bouncetail/classifier"
 	"github.com/bouncetail/bouncetail/config"
-	"github.com/bouncetail/bouncetail/internal/agent"
-	"github.com/bouncetail/bouncetail/internal/api"
-	"github.com/bouncetail/bouncetail/internal/store"
 )
 
 const systemConfig = "/etc/bouncetail/config.toml"
@@ -68,55 +62,18 @@ func (e *env) rules() (*config.Config, *classifier.Classifier, error) {
 	if err != nil {
 		return nil, nil, err
 	}
-	c, err := loadRules(cfg)
+	c, err := loadRules(cfg.RulesDir)
 	return cfg, c, err
 }
 
-func loadRules(*config.Config) (*classifier.Classifier, error) { return classifier.New(nil) }
-
-// client returns the way to the state, which must exist.
-func (e *env) client() (*api.Client, error) {
-	cfg, err := e.load(e.configFile())
+// loadRules returns the built-in rules with the operator's from dir, if that is not "".
+func loadRules(dir string) (*classifier.Classifier, error) {
+	if dir == "" {
+		return classifier.New(nil)
+	}
+	c, err := classifier.New(os.DirFS(dir))
 	if err != nil {
-		return nil, err
+		return nil, usagef("rules in %s: %w", dir, err)
 	}
-	if _, err := os.Stat(filepath.Join(cfg.StateDir, store.FileName)); errors.Is(err, fs.ErrNotExist) {
-		return nil, fmt.Errorf("there is no state in %s; start 'bouncetail run', or give its --config or --state-dir", cfg.StateDir)
-	}
-	return &api.Client{StateDir: cfg.StateDir, Open: func() (*agent.Agent, *store.Store, error) { return openAgent(cfg) }}, nil
-}
-
-// openAgent opens the state for a command, while no daemon runs.
-func openAgent(cfg *config.Config) (*agent.Agent, *store.Store, error) {
-	rules, err := loadRules(cfg)
-	if err != nil {
-		return nil, nil, err
-	}
-	st, err := store.Open(cfg.StateDir)
-	if err != nil {
-		return nil, nil, err
-	}
-	a, err := agent.New(agent.Options{
-		Config: cfg, Store: st, Classifier: rules, Counters: agent.NewCounters(buildVersion()), Log: slog.New(slog.DiscardHandler),
-	})
-	if err == nil {
-		err = a.Expire()
-	}
-	if err != nil {
-		return nil, nil, errors.Join(err, st.Close())
-	}
-	return a, st, nil
-}
-
-// ask makes one request and prints its answer.
-func ask[T any](cmd *cobra.Command, e *env, method, path string, in any, text func(*printer, T)) error {
-	c, err := e.client()
-	if err != nil {
-		return err
-	}
-	var out T
-	if err := c.Call(cmd.Context(), method, path, in, &out); err != nil {
-		return err
-	}
-	return e.show(out, func(p *printer) { text(p, out) })
+	return c, nil
 }

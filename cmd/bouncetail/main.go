@@ -48,7 +48,7 @@ func rootCommand() *cobra.Command {
 	e := new(env)
 	root := group("bouncetail", "Classify a mail server's failed deliveries and keep its suppression list",
 		runCommand(e), scanCommand(e), classifyCommand(e), statusCommand(e),
-		suppressionsCommand(e), configCommand(e), versionCommand(e),
+		suppressionsCommand(e), reviewCommand(e), rulesCommand(e), configCommand(e), versionCommand(e),
 	)
 	root.SilenceErrors, root.SilenceUsage = true, true
 	root.Version = buildVersion()

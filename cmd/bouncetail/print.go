@@ -23,6 +23,7 @@ type printer struct {
 	table   *tabwriter.Writer
 	encoder *json.Encoder // nil without --json
 	columns []string      // not printed yet
+	empty   string
 	rows    int
 	err     error
 }
@@ -38,14 +39,19 @@ func (e *env) printer(columns ...string) *printer {
 	return p
 }
 
+// orElse sets what a person is told if there is nothing to print.
+func (p *printer) orElse(note string) *printer {
+	p.empty = note
+	return p
+}
+
 // item prints v as a line of JSON, or else calls text.
-func (p *printer) item(v any, text func()) error {
+func (p *printer) item(v any, text func()) {
 	if p.encoder == nil {
 		text()
 	} else if err := p.encoder.Encode(v); err != nil {
 		p.err = err
 	}
-	return p.err
 }
 
 // row prints cells in aligned columns. Whatever they hold stays text.
@@ -89,6 +95,9 @@ func (p *printer) flush() {
 
 // close writes what is held back, and returns err or else any error in printing.
 func (p *printer) close(err error) error {
+	if p.rows == 0 && p.encoder == nil && p.empty != "" && err == nil {
+		fmt.Fprintln(os.Stderr, p.empty)
+	}
 	if p.flush(); err != nil {
 		return err
 	}
@@ -98,7 +107,8 @@ func (p *printer) close(err error) error {
 // show prints a command's one result.
 func (e *env) show(v any, text func(*printer)) error {
 	p := e.printer()
-	return p.close(p.item(v, func() { text(p) }))
+	p.item(v, func() { text(p) })
+	return p.close(nil)
 }
 
 // when writes a time for a person.

@@ -71,9 +71,10 @@ Maildir. Logs are read oldest first. Without one, stdin is read.`,
 			}
 			p := e.printer("TIME", "STATUS", "CLASS", "REASON", "RECIPIENT", "DIAGNOSTIC")
 			show := func(a *parsers.Attempt) error {
-				return p.item(a, func() {
+				p.item(a, func() {
 					p.row(a.Time.Format(time.DateTime), string(a.Status), string(a.Class), string(a.Reason), a.Recipient, cmp.Or(a.Diagnostic, "-"))
 				})
+				return p.err
 			}
 			if asCSV {
 				show = attemptsAsCSV(csv.NewWriter(p.out))

@@ -36,7 +36,7 @@ func TestScripts(t *testing.T) {
 			return os.WriteFile(path, []byte("state_dir = 'state'\nmetrics.listen = ''\n"+followMailLog+archiveSink), 0o644)
 		},
 		Cmds: map[string]func(*testscript.TestScript, bool, []string){
-			"bt": scriptRun, "exits": scriptExits, "await": scriptAwait,
+			"bt": scriptRun, "exits": scriptExits, "await": scriptAwait, "capture": scriptCapture,
 			"attempt": scriptAttempt, "line": scriptLine, "append": scriptAppend,
 		},
 	})
@@ -68,6 +68,15 @@ func scriptAwait(ts *testscript.TestScript, _ bool, args []string) {
 		time.Sleep(20 * time.Millisecond)
 	}
 	ts.Fatalf("never matched")
+}
+
+// capture NAME PATTERN: set a variable to what the pattern's group matches in stdout.
+func scriptCapture(ts *testscript.TestScript, _ bool, args []string) {
+	match := regexp.MustCompile(args[1]).FindStringSubmatch(ts.ReadFile("stdout"))
+	if match == nil {
+		ts.Fatalf("no match")
+	}
+	ts.Setenv(args[0], match[1])
 }
 
 func ago(ts *testscript.TestScript, text string) time.Time {

@@ -67,7 +67,7 @@ type stdoutSink struct{}
 func (stdoutSink) Send(_ context.Context, events []sinks.Event) (int, error) {
 	p := (&env{json: true}).printer()
 	for _, event := range events {
-		_ = p.item(event, nil) // close returns it.
+		p.item(event, nil)
 	}
 	if err := p.close(nil); err != nil {
 		return 0, err

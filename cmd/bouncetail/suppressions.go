@@ -5,7 +5,6 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/bouncetail/bouncetail/internal/api"
 	"github.com/bouncetail/bouncetail/internal/policy"
 )
 
@@ -17,16 +16,10 @@ func listCommand(e *env) *cobra.Command {
 	return &cobra.Command{
 		Use: "list", Short: "Print the suppressed and paused addresses", Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			c, err := e.client()
-			if err != nil {
-				return err
-			}
 			p := e.printer("RECIPIENT", "STATE", "REASON", "SINCE", "UNTIL")
-			return p.close(api.Each(cmd.Context(), c, "/api/suppressions", url.Values{}, func(entry *policy.Entry) error {
-				return p.item(entry, func() {
-					p.row(entry.Recipient, string(entry.State), string(entry.Reason), when(entry.CreatedAt), until(entry))
-				})
-			}))
+			return list(cmd, e, "/api/suppressions", url.Values{}, p, func(p *printer, entry *policy.Entry) {
+				p.row(entry.Recipient, string(entry.State), string(entry.Reason), when(entry.CreatedAt), until(entry))
+			})
 		},
 	}
 }

@@ -1,7 +1,6 @@
 package agent
 
 import (
-	"slices"
 	"time"
 
 	"github.com/bouncetail/bouncetail/classifier"
@@ -11,13 +10,9 @@ import (
 	"github.com/bouncetail/bouncetail/sinks"
 )
 
-const (
-	// An attempt dated further ahead than this is taken to have happened now,
-	// or it would make every strike and pause look long over.
-	maxAhead = 90 * 24 * time.Hour
-
-	maxReviewItems = 4 // wordings kept for one address; the oldest gives way
-)
+// An attempt dated further ahead than this is taken to have happened now, or it
+// would make every strike and pause look long over.
+const maxAhead = 90 * 24 * time.Hour
 
 // Why an entry was removed.
 const (
@@ -67,33 +62,34 @@ func (a *Agent) apply(attempt *parsers.Attempt, now time.Time, past bool) {
 		a.tx.SetHistory(key, h)
 	}
 	if d.Expired != nil {
-		a.emit(sinks.SuppressionRemoved, *d.Expired.ExpiresAt, removal{d.Expired, causeExpired})
+		a.removed(d.Expired, *d.Expired.ExpiresAt, causeExpired, "")
+	}
+	if !delivered || d.Changed() {
+		record := store.Record{At: at, What: string(attempt.Status), Outcome: d.Outcome, Attempt: attempt}
+		if d.Added != nil {
+			record.State = d.Added.State
+		}
+		a.tx.AddRecord(key, &record)
 	}
 	if d.Lifted != nil {
-		a.emit(sinks.SuppressionRemoved, at, removal{d.Lifted, causeDelivered})
+		a.removed(d.Lifted, at, causeDelivered, "")
 	}
 	if d.Added != nil {
 		a.emit(sinks.SuppressionAdded, at, d.Added)
 		a.tally.addEntry(d.Added, now.Sub(at), past)
 	}
 	switch {
-	case d.Outcome.NeedsReview():
-		a.hold(key, d.Outcome, attempt)
+	case d.Outcome == policy.DomainTookMail:
+		a.hold(key, d.Outcome, policy.Domain(key), attempt)
+	case d.Outcome == policy.UnknownReply:
+		a.hold(key, d.Outcome, "", attempt)
 	case delivered && policy.Counts(attempt), d.Added != nil && d.Added.ExpiresAt == nil:
 		a.tx.SetReview(key, nil) // The question is answered.
 	}
 }
 
-// hold puts an attempt in the review queue.
-func (a *Agent) hold(key string, cause policy.Outcome, attempt *parsers.Attempt) {
-	item := store.ReviewItem{Cause: cause, Wording: classifier.Wording(attempt.Diagnostic), Count: 1, First: attempt.Time, Latest: *attempt}
-	items := slices.DeleteFunc(a.tx.Review(key), func(old store.ReviewItem) bool {
-		same := old.Cause == item.Cause && old.Wording == item.Wording
-		if same {
-			item.Count, item.First = old.Count+1, old.First
-		}
-		return same
-	})
-	items = append(items, item)
-	a.tx.SetReview(key, items[max(0, len(items)-maxReviewItems):])
+// removed makes it known that an entry has left the list.
+func (a *Agent) removed(e *policy.Entry, at time.Time, cause, by string) {
+	a.emit(sinks.SuppressionRemoved, at, removal{e, cause})
+	a.tx.AddRecord(e.Recipient, &store.Record{At: at, What: "removed", Note: cause, By: by})
 }

@@ -3,8 +3,6 @@ package agent
 import (
 	"slices"
 	"time"
-
-	"github.com/bouncetail/bouncetail/sinks"
 )
 
 const (
@@ -40,7 +38,7 @@ func (a *Agent) expire(now time.Time) error {
 		for _, key := range keys {
 			h := a.tx.History(key)
 			if e := h.Expire(now); e != nil {
-				a.emit(sinks.SuppressionRemoved, *e.ExpiresAt, removal{e, causeExpired})
+				a.removed(e, *e.ExpiresAt, causeExpired, "")
 			}
 			a.tx.SetHistory(key, h)
 		}

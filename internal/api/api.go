@@ -3,18 +3,14 @@
 package api
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"net/http"
-	"strconv"
 
 	"github.com/bouncetail/bouncetail/internal/agent"
-)
-
-const (
-	defaultPage = 100
-	maxPage     = 5000
+	"github.com/bouncetail/bouncetail/internal/display"
 )
 
 // An Error is the body of every answer that is not a success.
@@ -36,8 +32,14 @@ type endpoint func(*http.Request) (any, error)
 
 func (s server) routes() map[string]endpoint {
 	return map[string]endpoint{
-		"GET /api/status":       s.status,
-		"GET /api/suppressions": s.listSuppressions,
+		"GET /api/status":                   s.status,
+		"GET /api/suppressions":             s.listSuppressions,
+		"GET /api/failures":                 s.listFailures,
+		"GET /api/review":                   s.listReview,
+		"GET /api/review/addresses":         s.listHeld,
+		"POST /api/review/{target}/accept":  s.acceptReview,
+		"POST /api/review/{target}/dismiss": s.dismissReview,
+		"GET /api/rules":                    s.listRules,
 	}
 }
 
@@ -55,7 +57,9 @@ func (e endpoint) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	body, err := e(r)
 	if err != nil {
 		failure, ok := errors.AsType[*Error](err)
-		if !ok {
+		if errors.Is(err, agent.ErrNotFound) {
+			failure = &Error{http.StatusNotFound, err.Error()}
+		} else if !ok {
 			failure = &Error{http.StatusInternalServerError, err.Error()}
 		}
 		status, body = failure.Status, failure
@@ -76,13 +80,9 @@ func (s server) listSuppressions(r *http.Request) (any, error) {
 	return s.agent.Entries(after, limit)
 }
 
-func paging(r *http.Request) (after string, limit int, err error) {
-	query := r.URL.Query()
-	limit = defaultPage
-	if text := query.Get("limit"); text != "" {
-		if limit, err = strconv.Atoi(text); err != nil || limit < 1 || limit > maxPage {
-			return "", 0, badRequest("limit must be a number from 1 to %d", maxPage)
-		}
-	}
-	return query.Get("after"), limit, nil
+// actorHeader names the person behind a request, for the audit trail.
+const actorHeader = "Bouncetail-Actor"
+
+func actor(r *http.Request) string {
+	return display.Clip(cmp.Or(r.Header.Get(actorHeader), "api"), 100)
 }

@@ -27,6 +27,7 @@ const lockWait = time.Minute
 // just for that request. So a daemon can start or stop in the middle of a command.
 type Client struct {
 	StateDir string
+	Actor    string // who is asking
 	// Open returns an agent that is not running, and the store to close after use.
 	Open func() (*agent.Agent, *store.Store, error)
 }
@@ -43,6 +44,7 @@ func (c *Client) Call(ctx context.Context, method, path string, in, out any) err
 	if err != nil {
 		return err
 	}
+	req.Header.Set(actorHeader, c.Actor)
 	resp, err := c.roundTrip(req)
 	if err != nil {
 		return err

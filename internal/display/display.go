@@ -73,3 +73,15 @@ func Cell(s string) string {
 	}
 	return s
 }
+
+// Plural writes a count with a noun whose plural is regular.
+func Plural(n int, noun string) string {
+	switch {
+	case n == 1:
+	case strings.HasSuffix(noun, "s"):
+		noun += "es"
+	default:
+		noun += "s"
+	}
+	return Count(n) + " " + noun
+}

@@ -37,6 +37,7 @@ type Entry struct {
 	ExpiresAt *time.Time        `json:"expires_at"`
 	Strikes   int               `json:"strikes"`
 	Evidence  *parsers.Attempt  `json:"evidence"`
+	Note      string            `json:"note,omitempty"`
 }
 
 // Expired reports whether the entry has run out by t.

@@ -36,8 +36,17 @@ const (
 	DomainTookMail Outcome = "domain_took_mail"
 )
 
-// NeedsReview reports whether a person should look at the attempt.
-func (o Outcome) NeedsReview() bool { return o == UnknownReply || o == DomainTookMail }
+// Meaning says it in words.
+func (o Outcome) Meaning() string {
+	return map[Outcome]string{
+		Protected:      "not listed: the address is in never_suppress",
+		Struck:         "a strike",
+		Listed:         "listed",
+		Cleared:        "strikes cleared",
+		UnknownReply:   "no rule knows the reply",
+		DomainTookMail: "the domain is unknown, but took mail lately",
+	}[o]
+}
 
 // A Decision says what Decide did to a history.
 type Decision struct {

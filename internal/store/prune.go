@@ -46,11 +46,13 @@ func (tx *Tx) Prune(now time.Time) {
 	for _, bound := range bounds {
 		tx.prune(bound.bucket, now.Add(-bound.age), bound.count)
 	}
+	tx.pruneTrail(now.Add(-trailAge))
 }
 
 // Trim is like Prune, but is cheap enough to follow every commit: it ignores age,
 // and passes over a bucket until it may have outgrown its bound by a tenth.
 func (tx *Tx) Trim() {
+	tx.pruneTrail(time.Time{})
 	for _, bound := range bounds {
 		if tx.written[bound.bucket] > bound.count/10 {
 			tx.prune(bound.bucket, time.Unix(0, 0), bound.count)

@@ -12,6 +12,7 @@ import (
 type Totals struct {
 	Attempts     int                                        `json:"attempts,omitempty"`
 	LastDelivery time.Time                                  `json:"last_delivery,omitzero"` // of remote mail
+	TrailEnd     uint64                                     `json:"trail_end,omitempty"`    // kept by AddRecord
 	Entries      map[policy.State]map[classifier.Reason]int `json:"entries,omitempty"`      // kept by SetHistory
 }
 

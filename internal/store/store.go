@@ -39,13 +39,14 @@ const (
 	due                      // time, address: nothing; recipients by History.Due
 	domains                  // domain: stamped times of its latest deliveries
 	review                   // address: stamped []ReviewItem as JSON
+	trail                    // bytes ever written before it: stamped address, NUL, Record as JSON
 	outbox                   // a bucket for each sink; sequence number: event
 	aside                    // as outbox, for the events that a sink refused
 	bucketCount
 )
 
 var bucketNames = [bucketCount]string{
-	"meta", "cursors", "messages", "recipients", "due", "domains", "review", "outbox", "aside",
+	"meta", "cursors", "messages", "recipients", "due", "domains", "review", "trail", "outbox", "aside",
 }
 
 func (b bucket) in(tx *bolt.Tx) *bolt.Bucket { return tx.Bucket([]byte(bucketNames[b])) }

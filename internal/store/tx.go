@@ -73,7 +73,11 @@ func (tx *Tx) Commit() error {
 	}
 	err := tx.store.update(func(w *bolt.Tx) error {
 		for b := range bucketCount {
-			if err := write(b.in(w), tx.writes[b]); err != nil {
+			stored := b.in(w)
+			if b == trail {
+				stored.FillPercent = 1 // Nothing is ever inserted.
+			}
+			if err := write(stored, tx.writes[b]); err != nil {
 				return err
 			}
 		}

@@ -1,0 +1,110 @@
+package main
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io/fs"
+	"log/slog"
+	"net/url"
+	"os"
+	"os/user"
+	"path/filepath"
+	"sync"
+
+	"github.com/spf13/cobra"
+
+	"github.com/bouncetail/bouncetail/classifier"
+	"github.com/bouncetail/bouncetail/config"
+	"github.com/bouncetail/bouncetail/internal/agent"
+	"github.com/bouncetail/bouncetail/internal/api"
+	"github.com/bouncetail/bouncetail/internal/store"
+)
+
+// client returns the way to the state, which must exist.
+func (e *env) client() (*api.Client, error) {
+	cfg, err := e.load(e.configFile())
+	if err != nil {
+		return nil, err
+	}
+	return newClient(cfg)
+}
+
+func newClient(cfg *config.Config) (*api.Client, error) {
+	if _, err := os.Stat(filepath.Join(cfg.StateDir, store.FileName)); errors.Is(err, fs.ErrNotExist) {
+		return nil, fmt.Errorf("there is no state in %s; start 'bouncetail run', or give its --config or --state-dir", cfg.StateDir)
+	}
+	rules := sync.OnceValues(func() (*classifier.Classifier, error) { return loadRules(cfg.RulesDir) })
+	return &api.Client{
+		StateDir: cfg.StateDir,
+		Actor:    whoAmI(),
+		Open: func() (*agent.Agent, *store.Store, error) {
+			c, err := rules()
+			if err != nil {
+				return nil, nil, err
+			}
+			return openAgent(cfg, c)
+		},
+	}, nil
+}
+
+// whoAmI names the person at the keyboard, for the audit trail.
+func whoAmI() string {
+	name := fmt.Sprint("uid ", os.Getuid())
+	if u, err := user.Current(); err == nil {
+		name = u.Username
+	}
+	return cmp.Or(os.Getenv("SUDO_USER"), name)
+}
+
+// openAgent opens the state for a command, while no daemon runs.
+func openAgent(cfg *config.Config, rules *classifier.Classifier) (*agent.Agent, *store.Store, error) {
+	st, err := store.Open(cfg.StateDir)
+	if err != nil {
+		return nil, nil, err
+	}
+	a, err := agent.New(agent.Options{
+		Config: cfg, Store: st, Classifier: rules, Counters: agent.NewCounters(buildVersion()), Log: slog.New(slog.DiscardHandler),
+	})
+	if err == nil {
+		err = a.Expire()
+	}
+	if err != nil {
+		return nil, nil, errors.Join(err, st.Close())
+	}
+	return a, st, nil
+}
+
+// ask makes one request and prints its answer.
+func ask[T any](cmd *cobra.Command, e *env, method, path string, in any, text func(*printer, T)) error {
+	c, err := e.client()
+	if err != nil {
+		return err
+	}
+	var out T
+	if err := c.Call(cmd.Context(), method, path, in, &out); err != nil {
+		return err
+	}
+	return e.show(out, func(p *printer) { text(p, out) })
+}
+
+// list prints every item of a paged listing.
+func list[T any](cmd *cobra.Command, e *env, path string, query url.Values, p *printer, text func(*printer, T)) error {
+	c, err := e.client()
+	if err != nil {
+		return err
+	}
+	return p.close(api.Each(cmd.Context(), c, path, query, func(item T) error {
+		p.item(item, func() { text(p, item) })
+		return p.err
+	}))
+}
+
+// forEach calls fn with every argument, whatever becomes of the others.
+func forEach(args []string, fn func(string) error) error {
+	var errs []error
+	for _, arg := range args {
+		errs = append(errs, fn(arg))
+	}
+	return errors.Join(errs...)
+}

@@ -1,0 +1,48 @@
+package api
+
+import (
+	"cmp"
+	"net/http"
+	"strconv"
+
+	"github.com/bouncetail/bouncetail/internal/agent"
+)
+
+const (
+	defaultPage = 100
+	maxPage     = 5000
+)
+
+func paging(r *http.Request) (after string, limit int, err error) {
+	query := r.URL.Query()
+	limit = defaultPage
+	if text := query.Get("limit"); text != "" {
+		if limit, err = strconv.Atoi(text); err != nil || limit < 1 || limit > maxPage {
+			return "", 0, badRequest("limit must be a number from 1 to %d", maxPage)
+		}
+	}
+	return query.Get("after"), limit, nil
+}
+
+func numericPaging(r *http.Request) (from uint64, limit int, err error) {
+	after, limit, err := paging(r)
+	if err != nil {
+		return 0, 0, err
+	}
+	if from, err = strconv.ParseUint(cmp.Or(after, "0"), 10, 64); err != nil {
+		return 0, 0, badRequest(`after must be the "next" of the page before`)
+	}
+	return from, limit, nil
+}
+
+// pageOf returns the part of all that r asks for.
+func pageOf[T any](r *http.Request, all []T) (agent.Page[T], error) {
+	from, limit, err := numericPaging(r)
+	start := int(min(from, uint64(len(all))))
+	end := min(start+limit, len(all))
+	page := agent.Page[T]{Items: append([]T{}, all[start:end]...)}
+	if end < len(all) {
+		page.Next = strconv.Itoa(end)
+	}
+	return page, err
+}

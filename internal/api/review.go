@@ -1,0 +1,37 @@
+package api
+
+import "net/http"
+
+func (s server) listReview(r *http.Request) (any, error) {
+	groups, err := s.agent.ReviewGroups()
+	if err != nil {
+		return nil, err
+	}
+	return pageOf(r, groups)
+}
+
+func (s server) listHeld(r *http.Request) (any, error) {
+	after, limit, err := paging(r)
+	if err != nil {
+		return nil, err
+	}
+	return s.agent.HeldAddresses(r.URL.Query().Get("group"), after, limit)
+}
+
+func (s server) acceptReview(r *http.Request) (any, error) {
+	return s.agent.Resolve(r.PathValue("target"), true, actor(r))
+}
+
+func (s server) dismissReview(r *http.Request) (any, error) {
+	return s.agent.Resolve(r.PathValue("target"), false, actor(r))
+}
+
+func (s server) listRules(r *http.Request) (any, error) { return pageOf(r, s.agent.Rules()) }
+
+func (s server) listFailures(r *http.Request) (any, error) {
+	from, limit, err := numericPaging(r)
+	if err != nil {
+		return nil, err
+	}
+	return s.agent.Failures(from, limit)
+}
