@@ -146,7 +146,8 @@ func (c *Classifier) judge(rd *reading, r *Reply) (Verdict, pattern) {
 		v.Reason = Expired
 	}
 
-	v.Class, v.Action = v.Reason.Class(), v.Reason.action()
+	v.Class = v.Reason.Class()
+	v.Action = action(v.Class, v.Reason)
 	if v.Class == Soft {
 		v.Retry = retryAdvice(v.Reason, rd.code)
 	}
@@ -158,13 +159,13 @@ func (c *Classifier) judge(rd *reading, r *Reply) (Verdict, pattern) {
 
 // firstRule returns the earliest rule that fits; its rule is nil if none does.
 func (c *Classifier) firstRule(rd *reading, provider string) candidate {
-	first := candidate{rank: len(c.rules)}
+	first := candidate{rank: int32(len(c.rules))}
 	for _, set := range rd.sets {
 		for _, cand := range c.index[set] {
 			if cand.rank >= first.rank {
 				break
 			}
-			if cand.pattern.match(rd, nil) && cand.rule.applies(rd, provider) {
+			if rd.seen[cand.also] && cand.pattern.match(rd, nil) && cand.rule.applies(rd, provider) {
 				first = cand
 			}
 		}

@@ -1,23 +1,41 @@
 package classifier
 
 import (
-	"os"
+	"cmp"
 	"slices"
-	"strings"
+	"strconv"
 	"testing"
 )
 
-func TestLabelledReplies(t *testing.T) {
+func TestEveryPhaseWithEveryCode(t *testing.T) {
 	c := mustNew(t, "")
-	data, err := os.ReadFile("testdata/replies.txt")
-	if err != nil {
-		t.Fatal(err)
+	phases := []Phase{
+		"", PhaseDNS, PhaseConnect, PhaseGreeting, PhaseHelo, PhaseStartTLS, PhaseAuth,
+		PhaseMail, PhaseRcpt, PhaseData, PhaseLocal,
 	}
-	for line := range strings.Lines(string(data)) {
-		want, text, _ := strings.Cut(strings.TrimSpace(line), " ")
-		got := c.Explain(Reply{Text: text})
-		if want != "#" && want != string(got.Reason) && want != string(got.Class) && (want != "alive" || got.Class == Hard) {
-			t.Errorf("%q: %s by %s %q, want %s", text, got.Reason, got.Rule, got.Words, want)
+	byPhase := map[Phase]Reason{
+		PhaseDNS: DNSFailure, PhaseConnect: ConnectionFailed, PhaseStartTLS: TLS, PhaseAuth: RelayDenied,
+	}
+	byCode := map[int]Reason{
+		421: Temporary, 450: Greylisted, 451: Greylisted, 452: MailboxFull, 453: Temporary, 454: Temporary,
+		500: ReasonUnknown, 501: ReasonUnknown, 502: ReasonUnknown, 503: ReasonUnknown, 504: ReasonUnknown,
+		550: ReasonUnknown, 551: ReasonUnknown, 552: MailboxFull, 553: ReasonUnknown, 554: ReasonUnknown,
+	}
+	for _, phase := range phases {
+		for code, want := range byCode {
+			want = cmp.Or(byPhase[phase], want)
+			if phase == PhaseData && code == 552 {
+				want = MessageTooLarge
+			}
+			bare := strconv.Itoa(code)
+			if got := c.Classify(Reply{Text: bare, Phase: phase}); got.Reason != want {
+				t.Errorf("%d at %q: %+v, want %s", code, phase, got, want)
+			}
+
+			dead := code >= 500 && slices.Contains([]Phase{"", PhaseDNS, PhaseRcpt, PhaseData, PhaseLocal}, phase)
+			if got := c.Classify(Reply{Text: bare + " No such user", Phase: phase}); (got.Class == Hard) != dead {
+				t.Errorf("%d No such user at %q: %+v, want hard = %t", code, phase, got, dead)
+			}
 		}
 	}
 }

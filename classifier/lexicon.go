@@ -1,7 +1,8 @@
 package classifier
 
 import (
-	"bytes"
+	"encoding/binary"
+	"math/bits"
 	"slices"
 	"strings"
 )
@@ -31,21 +32,48 @@ type entry struct {
 }
 
 // lexicon is a trie of all phrases, so the cost of reading a reply follows its
-// length and hardly the number of rules. A node's children lie side by side.
+// length and hardly the number of rules. A step takes a whole word or stem,
+// and all steps lie in one hash table.
 type lexicon struct {
-	nodes  []node
-	labels []byte // by node: the byte that leads to it
-	ends   []setID
-	kinds  []setKind // by set
+	nodes []node
+	steps []step   // open addressing; a power of two long
+	shift uint     // takes a hash to its slot
+	tails []string // by node: what the word that leads to it has after its head
+	ends  []setID
+	kinds []setKind // by set
+
+	// stemLengths has, by the hash of a word's first stemKey bytes, a bit for
+	// each length at which a stem of that word may end. It spares most probes.
+	stemLengths [1 << stemBits]uint64
+	shortStems  [256]uint64 // the same for shorter stems, by their first byte
 }
 
+const (
+	stemKey  = 4
+	stemBits = 12
+	spread   = 0x9E3779B97F4A7C15 // the multiplier of Fibonacci hashing
+)
+
+// The trie has two roots.
+const (
+	proseRoot int32 = iota
+	linkRoot        // only the phrases that count in links
+)
+
 type node struct {
-	child, end int32 // where its children and its sets begin
-	sets       uint16
-	children   uint8
-	star       uint8 // which child "*" leads to, counting from 1
-	first      byte  // the label of the first child, often the only one
+	end, sets int32  // where its sets begin in ends, and how many they are
+	stems     uint64 // a bit for the length of each stem that leads on
+	words     uint64 // a one-word Bloom filter of the whole words that lead on
 }
+
+// step leads from one node to another, which is never a root.
+type step struct {
+	head     uint64 // the first eight bytes of the word
+	from, to int32  // from is complemented for a stem
+}
+
+// maxStem is the length in bytes of the longest stem that a rule may have.
+const maxStem = 63
 
 func newLexicon(entries []entry, kinds []setKind) *lexicon {
 	slices.SortFunc(entries, func(a, b entry) int {
@@ -54,47 +82,85 @@ func newLexicon(entries []entry, kinds []setKind) *lexicon {
 		}
 		return int(a.set - b.set)
 	})
+	lex := &lexicon{nodes: make([]node, 2), tails: make([]string, 2), kinds: kinds}
+	var steps []step
 	entries = slices.Compact(entries)
-	size := 1
-	for i, e := range entries {
-		shared := 0
-		for i > 0 && shared < len(entries[i-1].phrase) && e.phrase[shared] == entries[i-1].phrase[shared] {
-			shared++
+	lex.grow(proseRoot, entries, 0, &steps)
+	lex.grow(linkRoot, slices.DeleteFunc(entries, func(e entry) bool { return kinds[e.set] != kindLink }), 0, &steps)
+
+	size := bits.Len(uint(2 * len(steps)))
+	lex.steps, lex.shift = make([]step, 1<<size), uint(64-size)
+	for _, s := range steps {
+		i := lex.slot(s.from, s.head)
+		for lex.steps[i].to != 0 {
+			i = (i + 1) & (len(lex.steps) - 1)
 		}
-		size += len(e.phrase) - shared
+		lex.steps[i] = s
 	}
-	lex := &lexicon{nodes: make([]node, 1, size), labels: make([]byte, 1, size), kinds: kinds}
-	lex.grow(0, entries, 0)
 	return lex
 }
 
 // grow fills node n from sorted entries that share their first depth bytes.
-func (lex *lexicon) grow(n int32, entries []entry, depth int) {
-	nd := node{child: int32(len(lex.nodes)), end: int32(len(lex.ends))}
+func (lex *lexicon) grow(n int32, entries []entry, depth int, steps *[]step) {
+	nd := node{end: int32(len(lex.ends))}
 	for ; len(entries) > 0 && len(entries[0].phrase) == depth; entries = entries[1:] {
 		lex.ends = append(lex.ends, entries[0].set)
 		nd.sets++
 	}
-	for i, e := range entries {
-		if i == 0 || e.phrase[depth] != entries[i-1].phrase[depth] {
-			lex.nodes, lex.labels = append(lex.nodes, node{}), append(lex.labels, e.phrase[depth])
-			nd.children++
-			if e.phrase[depth] == '*' {
-				nd.star = nd.children
-			}
-		}
-	}
-	if len(entries) > 0 {
-		nd.first = entries[0].phrase[depth]
-	}
-	lex.nodes[n] = nd
-	for child := nd.child; len(entries) > 0; child++ {
+	for len(entries) > 0 {
+		rest := entries[0].phrase[depth:]
+		rest = rest[:strings.IndexByte(rest, ' ')+1]
 		i := 1
-		for i < len(entries) && entries[i].phrase[depth] == lex.labels[child] {
+		for i < len(entries) && strings.HasPrefix(entries[i].phrase[depth:], rest) {
 			i++
 		}
-		lex.grow(child, entries[:i], depth+1)
+
+		word, stem := strings.CutSuffix(rest[:len(rest)-1], "*")
+		lex.tails = append(lex.tails, word[min(len(word), 8):])
+		s := step{headOf(word), n, int32(len(lex.nodes))}
+		if stem {
+			s.from = ^n
+			nd.stems |= 1 << len(word)
+			if len(word) < stemKey {
+				lex.shortStems[word[0]] |= 1 << len(word)
+			} else {
+				lex.stemLengths[stemSlot(s.head)] |= 1 << len(word)
+			}
+		} else {
+			nd.words |= wordBit(s.head)
+		}
+		*steps, lex.nodes = append(*steps, s), append(lex.nodes, node{})
+		lex.grow(s.to, entries[:i], depth+len(rest), steps)
 		entries = entries[i:]
+	}
+	lex.nodes[n] = nd
+}
+
+func (lex *lexicon) slot(from int32, head uint64) int {
+	return int((head + uint64(from)*spread) * spread >> lex.shift)
+}
+
+func wordBit(head uint64) uint64 { return 1 << (head * spread >> 58) }
+
+func stemSlot(head uint64) uint64 { return firstBytes(head, stemKey) * spread >> (64 - stemBits) }
+
+// headOf returns the first eight bytes of a word as a number.
+func headOf(word string) uint64 {
+	var head [8]byte
+	copy(head[:], word)
+	return binary.LittleEndian.Uint64(head[:])
+}
+
+// firstBytes keeps the first n bytes of a head.
+func firstBytes(head uint64, n int) uint64 { return head & (1<<(8*uint(n)) - 1) }
+
+// next returns the node that a word leads to, or 0.
+func (lex *lexicon) next(from int32, head uint64, word []byte) int32 {
+	for i := lex.slot(from, head); ; i = (i + 1) & (len(lex.steps) - 1) {
+		s := &lex.steps[i]
+		if s.to == 0 || s.head == head && s.from == from && (len(word) < 8 || lex.tails[s.to] == string(word[8:])) {
+			return s.to
+		}
 	}
 }
 
@@ -104,16 +170,17 @@ func (lex *lexicon) mark(rd *reading, firstLink int) {
 		rd.seen[set] = false
 	}
 	rd.hits, rd.sets = rd.hits[:0], rd.sets[:0]
-	for i, w := range rd.words {
-		lex.walk(rd, 0, int(w.at), int32(i), int32(i))
+	for i := range int32(len(rd.words)) {
+		root := proseRoot
+		if int(i) >= firstLink {
+			root = linkRoot
+		}
+		lex.walk(rd, root, i, i)
 	}
 
 	kept := rd.hits[:0]
 	who := hit{last: -1}
 	for i, h := range rd.hits {
-		if int(h.first) >= firstLink && lex.kinds[h.set] != kindLink {
-			continue
-		}
 		if h.who {
 			if h.first <= who.last || outgrown(h, rd.hits[i+1:]) {
 				continue
@@ -141,30 +208,33 @@ func outgrown(h hit, later []hit) bool {
 	return false
 }
 
-// walk follows the text from offset at, in word last, down from node n.
-func (lex *lexicon) walk(rd *reading, n int32, at int, first, last int32) {
-	text, nodes := rd.text, lex.nodes
-	for nd := &nodes[n]; at < len(text); at++ {
-		if nd.star > 0 {
-			lex.walk(rd, nd.child+int32(nd.star-1), at+bytes.IndexByte(text[at:], ' '), first, last)
+// walk takes every step from node n that word last allows.
+func (lex *lexicon) walk(rd *reading, n, first, last int32) {
+	w, nd := &rd.words[last], &lex.nodes[n]
+	word, head := rd.text[w.at:w.end], w.head
+
+	lengths := nd.stems & (lex.stemLengths[stemSlot(head)] | lex.shortStems[byte(head)]) & (2<<uint(len(word)) - 1)
+	for ; lengths != 0; lengths &= lengths - 1 {
+		size := bits.TrailingZeros64(lengths)
+		if to := lex.next(^n, firstBytes(head, size), word[:size]); to != 0 {
+			lex.arrive(rd, to, first, last)
 		}
-		c, next := text[at], nd.child
-		if c != nd.first {
-			if nd.children < 2 {
-				return
-			}
-			i := bytes.IndexByte(lex.labels[next:next+int32(nd.children)], c)
-			if i < 0 {
-				return
-			}
-			next += int32(i)
-		}
-		nd = &nodes[next]
-		if c == ' ' {
-			for _, set := range lex.ends[nd.end : nd.end+int32(nd.sets)] {
-				rd.hits = append(rd.hits, hit{set, first, last, lex.kinds[set] == kindWho})
-			}
-			last++
-		}
+	}
+	if nd.words&wordBit(head) == 0 {
+		return
+	}
+	if to := lex.next(n, head, word); to != 0 {
+		lex.arrive(rd, to, first, last)
+	}
+}
+
+// arrive notes the phrases that end at node n, and goes on to longer ones.
+func (lex *lexicon) arrive(rd *reading, n, first, last int32) {
+	nd := &lex.nodes[n]
+	for _, set := range lex.ends[nd.end : nd.end+nd.sets] {
+		rd.hits = append(rd.hits, hit{set, first, last, lex.kinds[set] == kindWho})
+	}
+	if nd.words|nd.stems != 0 && int(last)+1 < len(rd.words) {
+		lex.walk(rd, n, first, last+1)
 	}
 }

@@ -179,8 +179,8 @@ func (l *loader) compile() (*Classifier, error) {
 	c.index = make([][]candidate, sets)
 	for rank, r := range c.rules {
 		for _, p := range r.match {
-			key := c.indexKey(p)
-			c.index[key] = append(c.index[key], candidate{rank, r, p})
+			key, also := l.indexKeys(p)
+			c.index[key] = append(c.index[key], candidate{int32(rank), also, r, p})
 		}
 	}
 	if err := c.checkExamples(); err != nil {
@@ -189,15 +189,20 @@ func (l *loader) compile() (*Classifier, error) {
 	return c, nil
 }
 
-// indexKey picks the set to file a pattern under. Most replies have a subject,
-// so any other term makes a better key.
-func (c *Classifier) indexKey(p pattern) setID {
-	for _, t := range p[0] {
-		if c.lexicon.kinds[t.set] != kindWho {
-			return t.set
+// indexKeys picks the two sets of a pattern that are likely to be seen least:
+// the one to file it under, and the one to check next. Most replies have a
+// subject and are permanent, so any other term makes a better key.
+func (l *loader) indexKeys(p pattern) (key, also setID) {
+	var rare, common []setID
+	for _, t := range slices.Concat(p...) {
+		if l.book.kinds[t.set] == kindWho || t.set == l.book.ids["#5xx"] {
+			common = append(common, t.set)
+		} else {
+			rare = append(rare, t.set)
 		}
 	}
-	return p[0][0].set
+	sets := slices.Concat(rare, common)
+	return sets[0], sets[min(1, len(sets)-1)]
 }
 
 // checkExamples holds the operator's rules to their examples.

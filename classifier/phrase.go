@@ -81,6 +81,9 @@ func (b *phrasebook) addPhrase(set setID, phrase string) error {
 			p.addText(field)
 		}
 		if stem && len(p.text) > before {
+			if w := p.words[len(p.words)-1]; w.end-w.at > maxStem {
+				return fmt.Errorf("the stem %q is longer than %d bytes", field, maxStem)
+			}
 			p.text = append(p.text[:len(p.text)-1], "* "...)
 		}
 	}

@@ -105,7 +105,9 @@ func nextPiece(s string) (pieceKind, string, int) {
 		s, _, _ = strings.Cut(s, "=")
 	}
 	s, _, _ = strings.Cut(s, "...") // Sendmail: "user@example.com...User unknown"
-	s = strings.TrimRight(s, ".'")
+	for s[len(s)-1] == '.' || s[len(s)-1] == '\'' {
+		s = s[:len(s)-1] // never all of it: those two start no piece
+	}
 	return dottedKind(s), s, len(s)
 }
 

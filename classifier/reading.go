@@ -66,8 +66,21 @@ func (rd *reading) read(r *Reply, lex *lexicon) {
 func (rd *reading) scan(r *Reply) {
 	var prev string // the piece before, marks aside
 	afterCode := false
-	for kind, s := range pieces(rd.source) {
-		if kind == pieceText && prev == "name" && rd.phase == PhaseDNS && s != "not" && s != "service" {
+	for rest := rd.source; rest != ""; {
+		if rest[0] <= ' ' {
+			rest = rest[1:]
+			continue
+		}
+		named := rd.phase == PhaseDNS && prev == "name"
+		if !named {
+			if n := rd.addSimple(rest); n > 0 {
+				prev, afterCode, rest = rest[:n], false, rest[min(n+1, len(rest)):]
+				continue
+			}
+		}
+		kind, s, n := nextPiece(rest)
+		rest = rest[n:]
+		if kind == pieceText && named && s != "not" && s != "service" {
 			kind = pieceHost // Postfix's "name=relay", which need not have a dot
 		}
 		switch kind {

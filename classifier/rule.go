@@ -36,7 +36,8 @@ type rule struct {
 
 // candidate is one way for a rule to fit.
 type candidate struct {
-	rank    int // the rule's place in the order
+	rank    int32 // the rule's place in the order
+	also    setID // another set that the pattern needs, to rule it out cheaply
 	rule    *rule
 	pattern pattern
 }

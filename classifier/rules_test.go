@@ -108,6 +108,7 @@ func TestBadFileIsRefusedWithItsLine(t *testing.T) {
 	refuse(head+"match = [\n'x',\n'(y']", "a.toml:6:")
 	refuse(head+"match = ['5.1.1']", "a.toml:4:")
 	refuse(head+"match = ['#9']", "a.toml:4:")
+	refuse(head+"match = ['"+strings.Repeat("x", maxStem+1)+"*']", "a.toml:4:")
 	refuse(head+"match = ['x ~']", "a.toml:4:")
 	refuse(head+"match = ['x']\nphases = ['rctp']", "a.toml:5:")
 	refuse(head+"match = ['x']\nprovider = 'gogle'", "a.toml:5:")

@@ -68,7 +68,7 @@ func isWrapping(s string) bool {
 // wrappedAsDeferral reports whether Postfix's words around a reply say that
 // the message is still in the queue.
 func wrappedAsDeferral(text string) bool {
-	return strings.HasPrefix(text, suspended) || strings.Contains(text, "status=deferred")
+	return strings.HasPrefix(text, suspended) || strings.Contains(text, "=deferred")
 }
 
 var commands = [...]struct {

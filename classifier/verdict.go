@@ -57,8 +57,8 @@ type Explanation struct {
 	HelpURL      string   `json:"help_url,omitempty"` // from the peer: as untrusted as the reply
 }
 
-func (r Reason) action() Action {
-	switch class := r.Class(); {
+func action(class Class, r Reason) Action {
+	switch {
 	case r == RateLimited:
 		return ActionThrottle
 	case class == Delivered:

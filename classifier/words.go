@@ -1,6 +1,9 @@
 package classifier
 
 import (
+	"encoding/binary"
+	"slices"
+	"strings"
 	"unicode"
 	"unicode/utf8"
 
@@ -25,9 +28,10 @@ type prose struct {
 }
 
 type word struct {
-	at     int32 // offset in text
-	clause int32
-	paused bool
+	head    uint64 // see headOf
+	at, end int32  // offsets in text
+	clause  int32
+	paused  bool
 }
 
 func (p *prose) reset() { *p = prose{text: p.text[:0], words: p.words[:0]} }
@@ -92,30 +96,81 @@ func (p *prose) addText(s string) {
 	p.endWord(at)
 }
 
-// endWord closes the word that began at the given offset, and returns where
-// the next begins. It drops English words that carry no meaning here, so that
-// "the mailbox is full" is "mailbox full" and "can't be found" is "not found".
-func (p *prose) endWord(at int) int {
-	switch string(p.text[at:]) {
-	case "", "a", "an", "the", "this", "that", "is", "are", "was", "were", "be", "been", "being",
-		"has", "had", "do", "does", "did", "can", "could", "currently":
-		p.text = p.text[:at]
-		return at
-	case "cannot", "cant", "couldnt", "doesnt", "dont", "didnt", "isnt", "arent", "wasnt", "hasnt":
-		p.text = append(p.text[:at], "not"...)
+// addSimple takes the commonest case in one pass. If s starts with an ASCII
+// word, at most its first letter a capital and a space behind it, addSimple
+// appends the word and returns its length. Otherwise it returns 0.
+func (p *prose) addSimple(s string) int {
+	if (s[0]|0x20)-'a' >= 26 {
+		return 0
 	}
-	p.words = append(p.words, word{int32(at), p.clause, p.paused})
+	at := len(p.text)
+	text := append(p.text, s[0]|0x20)
+	n := 1
+	for ; n < len(s) && s[n]-'a' < 26; n++ {
+		text = append(text, s[n])
+	}
+	if n < len(s) && s[n] != ' ' {
+		return 0
+	}
+	p.text = text
+	p.endWord(at)
+	return n
+}
+
+// respelt are the English words that are written otherwise, or dropped because
+// they carry no meaning here: "the mailbox is full" is "mailbox full", and
+// "can't be found" is "not found".
+var respelt = newRespelling(map[string]string{
+	"":    "a an the this that is are was were be been being has had do does did can could currently",
+	"not": "cannot cant couldnt doesnt doesnot dosnt dont didnt isnt arent wasnt hasnt havent",
+})
+
+// respelling is a hash table by a word's head, with room for no collision.
+type respelling [1 << respellingBits]struct {
+	head     uint64
+	from, to string
+}
+
+const respellingBits = 9
+
+func newRespelling(words map[string]string) *respelling {
+	var r respelling
+	for to, list := range words {
+		for from := range strings.FieldsSeq(list) {
+			e := &r[respellingSlot(headOf(from))]
+			if e.head != 0 {
+				panic("classifier: " + from + " collides with " + e.from)
+			}
+			e.head, e.from, e.to = headOf(from), from, to
+		}
+	}
+	return &r
+}
+
+func respellingSlot(head uint64) uint64 { return head * spread >> (64 - respellingBits) }
+
+// endWord closes the word that began at the given offset, and returns where
+// the next begins.
+func (p *prose) endWord(at int) int {
+	if at == len(p.text) {
+		return at
+	}
+	p.text = slices.Grow(p.text, 8) // so that the head can be loaded whole
+	head := firstBytes(binary.LittleEndian.Uint64(p.text[at:at+8]), len(p.text)-at)
+	if e := &respelt[respellingSlot(head)]; e.head == head && e.from == string(p.text[at:]) {
+		if p.text = append(p.text[:at], e.to...); e.to == "" {
+			return at
+		}
+		head = headOf(e.to)
+	}
+	p.words = append(p.words, word{head, int32(at), int32(len(p.text)), p.clause, p.paused})
 	p.text, p.paused = append(p.text, ' '), false
 	return len(p.text)
 }
 
 // span returns the words from first to last.
 func (p *prose) span(first, last int32) string {
-	end := len(p.text)
-	if int(last)+1 < len(p.words) {
-		end = int(p.words[last+1].at)
-	}
-	return string(p.text[p.words[first].at : end-1])
+	return string(p.text[p.words[first].at:p.words[last].end])
 }
 
 // fold returns a letter in lower case and without its accents.
