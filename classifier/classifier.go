@@ -137,16 +137,15 @@ func (c *Classifier) judge(rd *reading, r *Reply) (Verdict, pattern) {
 	default:
 		v.Reason, v.Rule = ReasonUnknown, "other-permanent"
 	}
-	if v.Reason.Class() == Hard {
+	if v.Class = v.Reason.Class(); v.Class == Hard {
 		if reason, id := c.guard.neverHard(rd, r, v.Reason); id != "" {
-			v.Reason, v.Rule = reason, id
+			v.Class, v.Reason, v.Rule = reason.Class(), reason, id
 		}
 	}
 	if r.Status == StatusExpired && v.Reason == Temporary {
 		v.Reason = Expired
 	}
 
-	v.Class = v.Reason.Class()
 	v.Action = action(v.Class, v.Reason)
 	if v.Class == Soft {
 		v.Retry = retryAdvice(v.Reason, rd.code)

@@ -36,11 +36,14 @@ type entry struct {
 // and all steps lie in one hash table.
 type lexicon struct {
 	nodes []node
-	steps []step   // open addressing; a power of two long
-	shift uint     // takes a hash to its slot
-	tails []string // by node: what the word that leads to it has after its head
-	ends  []setID
+	steps []step    // open addressing; a power of two long
+	shift uint      // takes a hash to its slot
+	tails []string  // by node: what the word that leads to it has after its head
+	ends  []hit     // by node, without their words
 	kinds []setKind // by set
+
+	// filter has a bit for the hash of each step. Unlike steps, it stays in the CPU's cache.
+	filter [1 << filterBits / 64]uint64
 
 	// stemLengths has, by the hash of a word's first stemKey bytes, a bit for
 	// each length at which a stem of that word may end. It spares most probes.
@@ -49,9 +52,10 @@ type lexicon struct {
 }
 
 const (
-	stemKey  = 4
-	stemBits = 12
-	spread   = 0x9E3779B97F4A7C15 // the multiplier of Fibonacci hashing
+	stemKey    = 4  // bytes
+	stemBits   = 12 // of a hash
+	filterBits = 17
+	spread     = 0x9E3779B97F4A7C15 // the multiplier of Fibonacci hashing
 )
 
 // The trie has two roots.
@@ -96,6 +100,8 @@ func newLexicon(entries []entry, kinds []setKind) *lexicon {
 			i = (i + 1) & (len(lex.steps) - 1)
 		}
 		lex.steps[i] = s
+		cell, bit := filterBit(s.from, s.head)
+		lex.filter[cell] |= bit
 	}
 	return lex
 }
@@ -104,7 +110,7 @@ func newLexicon(entries []entry, kinds []setKind) *lexicon {
 func (lex *lexicon) grow(n int32, entries []entry, depth int, steps *[]step) {
 	nd := node{end: int32(len(lex.ends))}
 	for ; len(entries) > 0 && len(entries[0].phrase) == depth; entries = entries[1:] {
-		lex.ends = append(lex.ends, entries[0].set)
+		lex.ends = append(lex.ends, hit{set: entries[0].set, who: lex.kinds[entries[0].set] == kindWho})
 		nd.sets++
 	}
 	for len(entries) > 0 {
@@ -137,7 +143,14 @@ func (lex *lexicon) grow(n int32, entries []entry, depth int, steps *[]step) {
 }
 
 func (lex *lexicon) slot(from int32, head uint64) int {
-	return int((head + uint64(from)*spread) * spread >> lex.shift)
+	return int(stepHash(from, head) >> lex.shift)
+}
+
+func stepHash(from int32, head uint64) uint64 { return (head + uint64(from)*spread) * spread }
+
+func filterBit(from int32, head uint64) (cell, bit uint64) {
+	h := stepHash(from, head) >> (64 - filterBits)
+	return h / 64, 1 << (h % 64)
 }
 
 func wordBit(head uint64) uint64 { return 1 << (head * spread >> 58) }
@@ -156,6 +169,9 @@ func firstBytes(head uint64, n int) uint64 { return head & (1<<(8*uint(n)) - 1) 
 
 // next returns the node that a word leads to, or 0.
 func (lex *lexicon) next(from int32, head uint64, word []byte) int32 {
+	if cell, bit := filterBit(from, head); lex.filter[cell]&bit == 0 {
+		return 0
+	}
 	for i := lex.slot(from, head); ; i = (i + 1) & (len(lex.steps) - 1) {
 		s := &lex.steps[i]
 		if s.to == 0 || s.head == head && s.from == from && (len(word) < 8 || lex.tails[s.to] == string(word[8:])) {
@@ -231,8 +247,8 @@ func (lex *lexicon) walk(rd *reading, n, first, last int32) {
 // arrive notes the phrases that end at node n, and goes on to longer ones.
 func (lex *lexicon) arrive(rd *reading, n, first, last int32) {
 	nd := &lex.nodes[n]
-	for _, set := range lex.ends[nd.end : nd.end+nd.sets] {
-		rd.hits = append(rd.hits, hit{set, first, last, lex.kinds[set] == kindWho})
+	for _, h := range lex.ends[nd.end : nd.end+nd.sets] {
+		rd.hits = append(rd.hits, hit{h.set, first, last, h.who})
 	}
 	if nd.words|nd.stems != 0 && int(last)+1 < len(rd.words) {
 		lex.walk(rd, n, first, last+1)

@@ -38,6 +38,9 @@ func (t *providerTable) find(mx, recipient string) string {
 		}
 		host = host[dot+1:]
 	}
+	if recipient == "" {
+		return ""
+	}
 	domain := strings.ToLower(domainOf(recipient))
 	if name, ok := t.byDomain[domain]; ok {
 		return name
