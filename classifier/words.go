@@ -103,8 +103,8 @@ func (p *prose) addSimple(s string) int {
 	if (s[0]|0x20)-'a' >= 26 {
 		return 0
 	}
-	at := len(p.text)
-	text := append(p.text, s[0]|0x20)
+	text, at := p.text, len(p.text)
+	text = append(text, s[0]|0x20)
 	n := 1
 	for ; n < len(s) && s[n]-'a' < 26; n++ {
 		text = append(text, s[n])
