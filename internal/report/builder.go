@@ -1,0 +1,226 @@
+package report
+
+import (
+	"cmp"
+	"hash/maphash"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/bouncetail/bouncetail/classifier"
+	"github.com/bouncetail/bouncetail/config"
+	"github.com/bouncetail/bouncetail/internal/policy"
+	"github.com/bouncetail/bouncetail/parsers"
+)
+
+// The bounds. Names past them count as other.
+const (
+	maxDeferred  = 100_000 // mails in each of two generations
+	maxAddresses = 100_000 // that the policy remembers
+	maxDomains   = 20_000
+	maxNames     = 2_000 // providers, senders, campaigns, wordings, and receivers of one kind of block
+	maxName      = 254   // characters
+	maxSample    = 400   // characters
+	maxBuckets   = 100
+)
+
+// A Builder gathers attempts into a report.
+type Builder struct {
+	report   Report
+	total    group
+	attempts map[classifier.Reason]int
+
+	providers, domains, senders, campaigns table[group]
+
+	// When deferred is full, the mails still in older are counted as they stand,
+	// and it takes their place. So those that never end cannot crowd out the rest.
+	deferred, older map[uint64]mail
+	seed            maphash.Seed
+
+	replies  replies
+	list     list
+	timeline timeline
+}
+
+// A mail is one message to one recipient, as of its latest attempt.
+type mail struct {
+	at     int64 // Unix time
+	reason classifier.Reason
+	groups [4]*group
+}
+
+// New returns a builder that tries out the policy p.
+func New(p config.Policy) *Builder {
+	return &Builder{
+		attempts:  map[classifier.Reason]int{},
+		providers: newTable[group](maxNames),
+		domains:   newTable[group](maxDomains),
+		senders:   newTable[group](maxNames),
+		campaigns: newTable[group](maxNames),
+		deferred:  map[uint64]mail{},
+		seed:      maphash.MakeSeed(),
+		replies:   replies{blocks: map[classifier.Reason]*blocks{}, unknowns: newTable[Reply](maxNames)},
+		list:      list{policy: policy.New(p), addresses: map[string]*address{}},
+	}
+}
+
+// Add counts a classified attempt. It keeps none of the attempt's text uncopied.
+func (b *Builder) Add(a *parsers.Attempt) {
+	r := &b.report
+	if r.Attempts.Total == 0 || a.Time.Before(r.First) {
+		r.First = a.Time
+	}
+	if a.Time.After(r.Last) {
+		r.Last = a.Time
+	}
+	r.Attempts.add(a.Status)
+	switch a.Route {
+	case parsers.Local:
+		r.Attempts.Local.add(a.Status)
+	case parsers.Handoff:
+		r.Attempts.Handoff.add(a.Status)
+	case parsers.Remote:
+		r.Attempts.Remote.add(a.Status)
+		b.addRemote(a)
+	}
+}
+
+func (b *Builder) addRemote(a *parsers.Attempt) {
+	key, valid := policy.Key(a.Recipient)
+	name := none
+	if valid {
+		name = policy.Domain(key)
+	}
+	domain := b.domains.get(name)
+	if valid {
+		b.list.add(key, a, domain.lastDelivery)
+	}
+	if a.Class != classifier.Delivered {
+		b.attempts[a.Reason]++
+		b.replies.add(a, cmp.Or(a.Provider, name))
+	} else if domain != b.domains.rest {
+		domain.lastDelivery = a.Time
+	}
+
+	b.timeline.cover(a.Time)
+	m := mail{a.Time.Unix(), a.Reason, [...]*group{
+		domain, b.providers.get(cmp.Or(a.Provider, unnamed)), b.senders.get(foldSender(a.Sender)), b.campaigns.get(cmp.Or(a.Campaign, none)),
+	}}
+	id := maphash.Comparable(b.seed, [...]string{a.Host, cmp.Or(a.QueueID, a.MessageID), a.Recipient})
+	retried := take(b.deferred, id) || take(b.older, id)
+	if a.Status != classifier.StatusDeferred {
+		if retried && a.Class == classifier.Delivered {
+			b.report.Delayed++
+		}
+		b.count(m, a.Class)
+		return
+	}
+	if len(b.deferred) == maxDeferred {
+		b.report.Forgotten += len(b.older)
+		b.settle(b.older)
+		b.deferred, b.older = map[uint64]mail{}, b.deferred
+	}
+	b.deferred[id] = m
+}
+
+func take(mails map[uint64]mail, id uint64) bool {
+	_, ok := mails[id]
+	if ok {
+		delete(mails, id)
+	}
+	return ok
+}
+
+// settle counts mails that are still deferred.
+func (b *Builder) settle(mails map[uint64]mail) {
+	b.report.Deferred += len(mails)
+	for _, m := range mails {
+		b.count(m, m.reason.Class())
+	}
+}
+
+func (b *Builder) count(m mail, class classifier.Class) {
+	b.total.add(class, m.reason)
+	for _, g := range m.groups {
+		g.add(class, m.reason)
+	}
+	b.timeline.at(m.at).add(class)
+}
+
+// Finish returns the report, with the top rows of each table and the rest as
+// other. The builder cannot be used again.
+func (b *Builder) Finish(top int) *Report {
+	b.settle(b.older)
+	b.settle(b.deferred)
+	r := b.report
+	r.Counts, r.HardRate, r.SoftRate = b.total.Counts, b.total.hardRate(), b.total.softRate()
+	r.Reasons = b.reasons()
+	r.Providers, r.Domains = rows(b.providers, top), rows(b.domains, top)
+	r.Senders, r.Campaigns = rows(b.senders, top), rows(b.campaigns, top)
+	r.Blocks, r.Unknowns = b.replies.finish(top)
+	r.List = b.list.finish(r.Last, top)
+	r.Timeline = b.timeline.finish()
+	return &r
+}
+
+func (b *Builder) reasons() []Reason {
+	all := []Reason{}
+	failed := b.total.Failed()
+	for reason, attempts := range b.attempts {
+		n := b.total.reasons[reason]
+		all = append(all, Reason{reason, reason.Class(), n, percent(n, failed), 2*n > failed, attempts})
+	}
+	slices.SortFunc(all, func(a, b Reason) int {
+		return cmp.Or(b.Mails-a.Mails, b.Attempts-a.Attempts, cmp.Compare(a.Reason, b.Reason))
+	})
+	return all
+}
+
+// A group is the mails that share a provider, a domain, a sender or a campaign.
+type group struct {
+	Counts
+	reasons      map[classifier.Reason]int // of the failed
+	lastDelivery time.Time                 // kept for domains only
+}
+
+func (g *group) add(class classifier.Class, reason classifier.Reason) {
+	g.Counts.add(class)
+	if class == classifier.Delivered {
+		return
+	}
+	if g.reasons == nil {
+		g.reasons = map[classifier.Reason]int{}
+	}
+	g.reasons[reason]++
+}
+
+// foldSender puts a * for the part of an address that changes with each recipient
+// or message, as in bounce+ann=example.org@, SRS0=x=y=example.org=ann@ and b-48213@.
+func foldSender(sender *string) string {
+	switch {
+	case sender == nil:
+		return "(not logged)"
+	case *sender == "":
+		return "<>"
+	}
+	s := strings.ToLower(*sender)
+	at := max(0, strings.LastIndexByte(s, '@'))
+	local, domain := s[:at], s[at:]
+	if i := strings.IndexByte(local, '+'); i >= 0 && !strings.Contains(local[:i], "=") {
+		return local[:i+1] + "*" + domain
+	}
+	if strings.Contains(local, "=") {
+		return local[:strings.IndexAny(local, "-=")+1] + "*" + domain
+	}
+	word, digits := 0, 0
+	for i, c := range []byte(local) {
+		if c == '-' || c == '.' || c == '_' {
+			word, digits = i+1, 0
+		} else if '0' <= c && c <= '9' {
+			if digits++; digits == 5 { // Four may be a year.
+				return local[:word] + "*" + domain
+			}
+		}
+	}
+	return s
+}

@@ -1,0 +1,101 @@
+package report
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/bouncetail/bouncetail/classifier"
+	"github.com/bouncetail/bouncetail/internal/display"
+)
+
+// Names that no log gave.
+const (
+	other   = "other"
+	none    = "(none)"
+	unnamed = "(unnamed)"
+)
+
+// A table has a value for each of the first names that it is asked for, and one
+// more for all the rest.
+type table[T any] struct {
+	named map[string]*T
+	rest  *T
+	limit int
+}
+
+func newTable[T any](limit int) table[T] { return table[T]{map[string]*T{}, new(T), limit} }
+
+func (t table[T]) get(name string) *T {
+	if len(name) > maxName {
+		name = display.Clip(name, maxName)
+	}
+	if v := t.named[name]; v != nil {
+		return v
+	}
+	if len(t.named) == t.limit {
+		return t.rest
+	}
+	v := new(T)
+	t.named[strings.Clone(name)] = v
+	return v
+}
+
+type entry[T any] struct {
+	name  string
+	value *T
+}
+
+// top returns the n greatest entries, and apart from them every other value.
+func (t table[T]) top(n int, compare func(a, b *T) int) (top []entry[T], rest []*T) {
+	for name, v := range t.named {
+		top = append(top, entry[T]{name, v})
+	}
+	slices.SortFunc(top, func(a, b entry[T]) int { return cmp.Or(compare(b.value, a.value), cmp.Compare(a.name, b.name)) })
+	n = min(n, len(top))
+	for _, e := range top[n:] {
+		rest = append(rest, e.value)
+	}
+	return top[:n], append(rest, t.rest)
+}
+
+// A Row is the mails of one provider, domain, sender or campaign.
+type Row struct {
+	Name string `json:"name"`
+	Counts
+	HardRate  Rate                      `json:"hard_rate"`
+	SoftRate  Rate                      `json:"soft_rate"`
+	Reasons   map[classifier.Reason]int `json:"reasons"`
+	TopReason classifier.Reason         `json:"top_reason"` // "" if none failed
+}
+
+// rows returns the n groups with the most failures, and then the rest as one.
+func rows(t table[group], n int) []Row {
+	top, rest := t.top(n, func(a, b *group) int { return cmp.Or(a.Failed()-b.Failed(), a.Mails-b.Mails) })
+	all := []Row{}
+	for _, e := range top {
+		all = append(all, newRow(e.name, e.value))
+	}
+	if r := newRow(other, rest...); r.Mails > 0 {
+		all = append(all, r)
+	}
+	return all
+}
+
+func newRow(name string, groups ...*group) Row {
+	r := Row{Name: name, Reasons: map[classifier.Reason]int{}}
+	for _, g := range groups {
+		r.merge(g.Counts)
+		for reason, n := range g.reasons {
+			r.Reasons[reason] += n
+		}
+	}
+	for _, reason := range slices.Sorted(maps.Keys(r.Reasons)) {
+		if r.Reasons[reason] > r.Reasons[r.TopReason] {
+			r.TopReason = reason
+		}
+	}
+	r.HardRate, r.SoftRate = r.hardRate(), r.softRate()
+	return r
+}

@@ -1,0 +1,159 @@
+package report
+
+import (
+	"cmp"
+	"fmt"
+	"io"
+	"math"
+	"strings"
+
+	"github.com/bouncetail/bouncetail/internal/display"
+)
+
+const columns = 80
+
+// WriteText writes the report for a terminal of 80 columns.
+func (r *Report) WriteText(w io.Writer) error {
+	t := &text{view: view{r}}
+	if r.Attempts.Total > 0 {
+		t.line("Delivery report, %s", t.Period())
+	}
+	for _, notice := range t.Notices() {
+		t.gap()
+		t.wrap("! ", notice)
+	}
+	if r.Mails > 0 {
+		t.outcomes()
+		t.reasons()
+		t.splits()
+		t.blocks()
+		t.list()
+		t.unknowns()
+	}
+	if r.Attempts.Total > 0 {
+		t.attempts()
+	}
+	_, err := io.WriteString(w, t.out.String())
+	return err
+}
+
+type text struct {
+	view
+	out strings.Builder
+}
+
+// line is the only way out, so that nothing from a log can steer the terminal.
+func (t *text) line(format string, args ...any) {
+	t.out.WriteString(strings.TrimRight(display.Line(fmt.Sprintf(format, args...)), " ") + "\n")
+}
+
+func (t *text) gap() {
+	if t.out.Len() > 0 {
+		t.line("")
+	}
+}
+
+func (t *text) heading(title string) {
+	t.gap()
+	t.line("── %s %s", title, strings.Repeat("─", columns-4-len(title)))
+}
+
+// wrap writes s beside a label.
+func (t *text) wrap(label, s string) {
+	for _, line := range display.Wrap(s, columns-len(label)) {
+		t.line("%s%s", label, line)
+		label = strings.Repeat(" ", len(label))
+	}
+}
+
+func (t *text) outcomes() {
+	t.heading(display.Plural(t.Mails, "remote mail"))
+	for _, o := range t.Outcomes() {
+		t.line("%-9s %10s %7s  %-5s %s", o.Class, display.Count(o.Mails), share(t.Percent(o.Mails)), strings.ToUpper(o.Rating), o.Note)
+	}
+	t.gap()
+	t.wrap("", t.Basis())
+}
+
+func (t *text) reasons() {
+	if len(t.Reasons) == 0 {
+		return
+	}
+	t.heading("Why mail failed")
+	const row = "%-19s  %-7s %9s %9s %7s  %s"
+	t.line(row, "REASON", "CLASS", "ATTEMPTS", "MAILS", "SHARE", "")
+	for _, r := range t.Reasons {
+		bar := strings.Repeat("■", int(math.Ceil(r.Percent/5)))
+		if r.OverHalf {
+			bar += " !"
+		}
+		t.line(row, r.Reason, r.Class, display.Count(r.Attempts), display.Count(r.Mails), share(r.Percent), bar)
+	}
+}
+
+func (t *text) splits() {
+	const row = "%-28s %9s %6s%1s %6s%1s %6s %s"
+	flagged := false
+	flag := func(row Row, r Rate) string {
+		if !alarming(row, r) {
+			return ""
+		}
+		flagged = true
+		return "!"
+	}
+	for _, s := range t.Splits() {
+		t.heading("By " + s.By + ", most failures first")
+		t.line(row, strings.ToUpper(s.By), "MAILS", "HARD", "", "SOFT", "", "BLOCK", "TOP REASON")
+		for _, r := range s.Rows {
+			t.line(row, display.Clip(r.Name, 28), display.Count(r.Mails), share(r.HardRate.Percent), flag(r, r.HardRate),
+				share(r.SoftRate.Percent), flag(r, r.SoftRate), share(r.Percent(r.Block)), cmp.Or(r.TopReason, "-"))
+		}
+	}
+	if flagged {
+		t.gap()
+		t.line("! is a bad rate over %d mails or more.", fewMails)
+	}
+}
+
+func (t *text) blocks() {
+	for i, b := range t.Blocks {
+		if i == 0 {
+			t.heading("Blocks")
+		} else {
+			t.gap()
+		}
+		t.line("%s: %s", b.Reason, display.Plural(b.Attempts, "attempt"))
+		t.wrap("  at      ", receivers(b))
+		t.wrap("  reply   ", b.Sample)
+		t.wrap("  remedy  ", b.Advice)
+	}
+}
+
+func (t *text) list() {
+	t.heading("What would be suppressed")
+	t.wrap("", t.Listing())
+	for _, l := range t.List.Latest {
+		t.line("  %-45s  %-10s  %s", display.Clip(l.Recipient, 45), l.State, l.Reason)
+	}
+}
+
+func (t *text) unknowns() {
+	if len(t.Unknowns) == 0 {
+		return
+	}
+	t.heading("Replies that no rule knows")
+	t.line("ATTEMPTS  WORDING")
+	for _, u := range t.Unknowns {
+		t.wrap(fmt.Sprintf("%8s  ", display.Count(u.Attempts)), u.Wording)
+	}
+}
+
+func (t *text) attempts() {
+	t.heading("Attempts, retries included")
+	const row = "%-9s %12s %12s %12s %12s %12s"
+	t.line(row, "ROUTE", "SENT", "DEFERRED", "BOUNCED", "EXPIRED", "TOTAL")
+	n := display.Count
+	for _, r := range t.Routes() {
+		t.line(row, r.Name, n(r.Sent), n(r.Deferred), n(r.Bounced), n(r.Expired), n(r.Total))
+	}
+}

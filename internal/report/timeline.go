@@ -1,0 +1,75 @@
+package report
+
+import "time"
+
+// A Timeline divides the mails by the time of their last attempt.
+type Timeline struct {
+	StepSeconds int64    `json:"step_seconds"`
+	Buckets     []Bucket `json:"buckets"` // without gaps
+}
+
+// A Bucket is one step of a timeline.
+type Bucket struct {
+	Start time.Time `json:"start"`
+	Counts
+}
+
+// growth takes a step from 1 s by 5 s, 15 s, 1 min, 5 min, 15 min, 1 h, 3 h, 6 h
+// and a day to a week, after which it doubles. Each step holds a whole number of
+// the one before, so buckets merge exactly.
+var growth = []int64{5, 3, 4, 5, 3, 4, 3, 2, 4, 7}
+
+// timeline widens its buckets as it learns how long the log is.
+type timeline struct {
+	offset      int64 // of the first stamp's zone, whose days the buckets keep to
+	first, last int64 // Unix time
+	step        int64
+	grown       int
+	buckets     map[int64]*Counts // by start
+}
+
+// cover makes room for a time.
+func (t *timeline) cover(at time.Time) {
+	s := at.Unix()
+	if t.buckets == nil {
+		_, offset := at.Zone()
+		*t = timeline{offset: int64(offset), first: s, last: s, step: 1, buckets: map[int64]*Counts{}}
+	}
+	t.first, t.last = min(t.first, s), max(t.last, s)
+	for t.last-t.first > (maxBuckets-1)*t.step {
+		factor := int64(2)
+		if t.grown < len(growth) {
+			factor = growth[t.grown]
+		}
+		narrow := t.buckets
+		t.step, t.grown, t.buckets = t.step*factor, t.grown+1, map[int64]*Counts{}
+		for start, c := range narrow {
+			t.at(start).merge(*c)
+		}
+	}
+}
+
+func (t *timeline) start(s int64) int64 { return s - ((s+t.offset)%t.step+t.step)%t.step }
+
+// at returns the bucket of a time that is covered.
+func (t *timeline) at(s int64) *Counts {
+	s = t.start(s)
+	c := t.buckets[s]
+	if c == nil {
+		c = new(Counts)
+		t.buckets[s] = c
+	}
+	return c
+}
+
+func (t *timeline) finish() Timeline {
+	r := Timeline{StepSeconds: t.step, Buckets: []Bucket{}}
+	if t.buckets == nil {
+		return r
+	}
+	zone := time.FixedZone("", int(t.offset))
+	for s := t.start(t.first); s <= t.last; s += t.step {
+		r.Buckets = append(r.Buckets, Bucket{time.Unix(s, 0).In(zone), *t.at(s)})
+	}
+	return r
+}
