@@ -1,0 +1,113 @@
+package listfile
+
+import (
+	"bufio"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+)
+
+// maxSpan is the most lines that a quoted cell may run on for.
+const maxSpan = 1000
+
+// readTable reads separated values, or an address on each line.
+func readTable(r *bufio.Reader, fn func(Row) error) error {
+	lines := &lineReader{r: r}
+	t, err := detect(lines)
+	if err != nil {
+		return err
+	}
+	for l := range lines.all {
+		row, ok := t.read(l, lines)
+		if !ok {
+			continue
+		}
+		if err := fn(row); err != nil {
+			return err
+		}
+	}
+	return lines.failure()
+}
+
+// read returns the row that starts at l, or false for a title or header.
+func (t *layout) read(l line, rest *lineReader) (Row, bool) {
+	bad := func(err error) (Row, bool) { return Row{Line: l.number, Err: err}, true }
+	if l.tooLong {
+		return bad(errTooLong)
+	}
+	if key, ok := strings.CutPrefix(l.text, verbatim); ok && t.header == nil && isKey(key) {
+		b := builder{}
+		b.Recipient = key
+		err := b.finish()
+		return Row{Line: l.number, Entry: b.Entry, Err: err}, true
+	}
+	cells, err := t.split(l.text)
+	if l.number < t.start {
+		if isAddress(at(cells, t.column)) {
+			return bad(errors.New("an address above the header: move it below, or remove it"))
+		}
+		return Row{}, false
+	}
+	if err != nil {
+		if cells, err = t.join(l, rest); err != nil {
+			return bad(err)
+		}
+	}
+	if t.header != nil && slices.Equal(cells, t.header) {
+		return Row{}, false
+	}
+	fields, err := t.fields(cells)
+	if err != nil {
+		return bad(err)
+	}
+	return newRow(l.number, at(cells, t.column), fields, t.ours), true
+}
+
+// join reads a record with a quoted cell that runs on from the first line. If the
+// quote is not properly closed, the following lines are left to be rows themselves.
+func (t *layout) join(first line, rest *lineReader) ([]string, error) {
+	parts, size, quotes := []string{first.text}, len(first.text), strings.Count(first.text, `"`)
+	for quotes%2 == 1 && len(parts) <= maxSpan && size <= maxRecord {
+		l, ok := rest.peek(len(parts) - 1)
+		if !ok || l.tooLong {
+			break
+		}
+		parts, size, quotes = append(parts, l.text), size+len(l.text), quotes+strings.Count(l.text, `"`)
+	}
+	cells, err := t.split(strings.Join(parts, "\n"))
+	if err != nil || quotes%2 == 1 {
+		return nil, errors.New(`a quote (") is unbalanced: close it, or double it inside a quoted cell`)
+	}
+	rest.skip(len(parts) - 1)
+	// Two stray quotes make valid CSV of the rows between them.
+	for _, part := range parts[1:] {
+		if isAddress(strings.Trim(at(strings.Split(part, string(t.sep)), t.column), `"`)) {
+			return nil, fmt.Errorf(`a quote (") runs on to line %d over what look like rows, and none was read: close it on this line`,
+				first.number+len(parts)-1)
+		}
+	}
+	return cells, nil
+}
+
+// fields names the cells, which it unescapes in place if they are ours.
+func (t *layout) fields(cells []string) ([]field, error) {
+	var fields []field
+	for i, cell := range cells {
+		switch {
+		case t.header == nil:
+			if i != t.column && isAddress(cell) {
+				return nil, fmt.Errorf("column %d holds an address, where other rows have none: add a header that names the recipient column", i+1)
+			}
+		case i < len(t.names):
+			if t.ours {
+				cells[i] = unescape(t.names[i], cell)
+			}
+			fields = append(fields, field{t.names[i], cells[i]})
+		case trim(cell) != "":
+			// The cells may have shifted, and put the sender under recipient.
+			return nil, fmt.Errorf("the row has more cells than the header: put quotes around any that holds %q", t.sep)
+		}
+	}
+	return fields, nil
+}

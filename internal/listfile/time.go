@@ -1,0 +1,75 @@
+package listfile
+
+import (
+	"regexp"
+	"strconv"
+	"strings"
+	"time"
+)
+
+var unixTime = regexp.MustCompile(`^\d{9,10}(\.\d+)?$|^\d{13}$`)
+
+// layouts are the spellings of a time, without commas. Of the names of zones only
+// UTC and GMT are taken: the others mean different things in different countries.
+var layouts = func() (all []string) {
+	for _, date := range []string{
+		"2006-1-2", "2006/1/2", "2006.1.2", "20060102", "2.1.2006", "1/2/2006", "2/1/2006", "1-2-2006", "2-1-2006",
+		"2 Jan 2006", "2 January 2006", "2-Jan-2006", "2-Jan-06", "Jan 2 2006", "January 2 2006", "Mon 2 Jan 2006",
+	} {
+		all = append(all, date)
+		for _, clock := range []string{" 15:04:05", " 15:04", "T15:04:05", "T15:04", " 3:04:05 PM", " 3:04 PM"} {
+			for _, zone := range []string{"", "Z07:00", "Z0700", "Z07", " Z07:00", " Z0700"} {
+				all = append(all, date+clock+zone)
+			}
+		}
+	}
+	return all
+}()
+
+// layoutsByShape saves trying every layout on every row.
+var layoutsByShape = func() map[string][]string {
+	m := map[string][]string{}
+	sample := time.Date(2006, 1, 2, 15, 4, 5, 0, time.FixedZone("", 3600))
+	for _, layout := range layouts {
+		s := shape(sample.Format(layout))
+		m[s] = append(m[s], layout)
+	}
+	return m
+}()
+
+// shape keeps the punctuation of a time that has no choice of spelling.
+func shape(s string) string {
+	return strings.Map(func(r rune) rune {
+		if r == ' ' || r == '/' {
+			return r
+		}
+		return -1
+	}, s)
+}
+
+// parseTime reads a time, as UTC if it has no zone. It reports false for one that
+// has no reading or, like 01/02/2024, more than one.
+func parseTime(s string) (t time.Time, ok bool) {
+	if t, err := time.Parse(time.RFC3339, s); err == nil {
+		return t, true
+	}
+	if unixTime.MatchString(s) {
+		whole, _, _ := strings.Cut(s, ".")
+		n, err := strconv.ParseInt(whole, 10, 64)
+		if len(whole) == 13 {
+			return time.UnixMilli(n).UTC(), err == nil
+		}
+		return time.Unix(n, 0).UTC(), err == nil
+	}
+	s = strings.Join(strings.Fields(strings.ToUpper(strings.ReplaceAll(s, ", ", " "))), " ")
+	s = strings.TrimSuffix(strings.TrimSuffix(s, " UTC"), " GMT")
+	for _, layout := range layoutsByShape[shape(s)] {
+		if reading, err := time.Parse(layout, s); err == nil {
+			if ok && !reading.Equal(t) {
+				return time.Time{}, false
+			}
+			t, ok = reading, true
+		}
+	}
+	return t, ok
+}
