@@ -65,23 +65,14 @@ func New(o Options) (*Sink, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Sink{client: client, keys: keys, turn: time.Second}, nil
+	return &Sink{client: client, keys: keys, turn: post.Turn}, nil
 }
 
 // Send posts events until one fails or about a second has passed, so that the
 // caller can store its position. Each event's Data must be valid JSON. A
 // Retry-After header, capped at an hour, comes back as a [*sinks.BusyError].
 func (s *Sink) Send(ctx context.Context, events []sinks.Event) (int, error) {
-	start := time.Now()
-	for i, e := range events {
-		if i > 0 && time.Since(start) >= s.turn {
-			return i, nil
-		}
-		if err := s.post(ctx, e); err != nil {
-			return i, err
-		}
-	}
-	return len(events), nil
+	return post.Each(ctx, events, s.turn, s.post)
 }
 
 func (s *Sink) post(ctx context.Context, e sinks.Event) error {

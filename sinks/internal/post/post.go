@@ -12,6 +12,7 @@ import (
 	"cmp"
 	"context"
 	"encoding/base64"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -24,6 +25,8 @@ import (
 	"time"
 
 	"golang.org/x/net/http/httpguts"
+
+	"github.com/bouncetail/bouncetail/sinks"
 )
 
 const (
@@ -33,6 +36,10 @@ const (
 
 // A Client posts to one URL, and keeps its connection between requests.
 type Client struct {
+	// Hints name the statuses that this receiver's operator can mend, and how.
+	// They are temporary, whatever they mean elsewhere.
+	Hints map[int]string
+
 	url       *url.URL
 	header    http.Header
 	timeout   time.Duration
@@ -41,8 +48,9 @@ type Client struct {
 }
 
 // New returns a Client that sends headers with every request. The timeout
-// covers a whole exchange; zero means 15 seconds.
-func New(rawURL string, headers map[string]string, timeout time.Duration) (*Client, error) {
+// covers a whole exchange; zero means 15 seconds. Errors mask the given
+// secrets as they do the URL and the headers.
+func New(rawURL string, headers map[string]string, timeout time.Duration, secrets ...string) (*Client, error) {
 	u, err := parseURL(rawURL)
 	if err != nil {
 		return nil, err
@@ -51,7 +59,7 @@ func New(rawURL string, headers map[string]string, timeout time.Duration) (*Clie
 		return nil, errors.New("timeout is negative; give a duration such as 15s")
 	}
 	header := http.Header{"Content-Type": {"application/json"}, "User-Agent": {"bouncetail"}}
-	secrets := urlSecrets(u)
+	secrets = append(urlSecrets(u), secrets...)
 	if u.User != nil {
 		password, _ := u.User.Password()
 		basic := base64.StdEncoding.EncodeToString([]byte(u.User.Username() + ":" + password))
@@ -117,6 +125,15 @@ func (c *Client) Post(ctx context.Context, body []byte, extra http.Header) error
 	return nil
 }
 
+// PostJSON posts the encoding of v.
+func (c *Client) PostJSON(ctx context.Context, v any) error {
+	body, err := json.Marshal(v)
+	if err != nil {
+		return fmt.Errorf("encode request: %w: %w", err, sinks.ErrRefused)
+	}
+	return c.Post(ctx, body, nil)
+}
+
 func (c *Client) exchange(ctx context.Context, body []byte, extra http.Header) error {
 	late := fmt.Errorf("no answer within %v: %w", c.timeout, context.DeadlineExceeded)
 	ctx, cancel := context.WithTimeoutCause(ctx, c.timeout, late)
@@ -144,5 +161,5 @@ func (c *Client) exchange(ctx context.Context, body []byte, extra http.Header) e
 	if resp.StatusCode/100 == 2 {
 		return nil
 	}
-	return statusError(resp, c.quote(string(text)))
+	return c.statusError(resp, c.quote(string(text)))
 }

@@ -4,25 +4,17 @@ import (
 	"net/url"
 	"slices"
 	"strings"
-	"unicode"
 )
 
 const (
-	maxQuote  = 200 // runes
+	maxQuote  = 200 // bytes
 	minSecret = 4   // bytes; masking shorter strings would garble ordinary words
 )
 
 // quote makes the receiver's words fit for a log: one short, printable line
 // without secrets. Many servers echo the path, as in "Cannot POST /hooks/token".
 func (c *Client) quote(text string) string {
-	words := strings.FieldsFunc(c.mask.Replace(text), func(r rune) bool {
-		return r == ' ' || !unicode.IsPrint(r)
-	})
-	line := []rune(strings.Join(words, " "))
-	if len(line) > maxQuote {
-		return string(line[:maxQuote]) + "..."
-	}
-	return string(line)
+	return Line(c.mask.Replace(text), maxQuote)
 }
 
 // urlSecrets returns the parts of u that may be credentials.

@@ -14,13 +14,16 @@ import (
 const maxRetryAfter = time.Hour
 
 // statusError explains a response other than a 2xx, whose body said quote.
-func statusError(resp *http.Response, quote string) error {
+func (c *Client) statusError(resp *http.Response, quote string) error {
 	code := resp.StatusCode
 	answer := strings.TrimSpace(fmt.Sprintf("HTTP %d %s", code, http.StatusText(code)))
 	if quote != "" {
 		answer += ` "` + quote + `"`
 	}
-	hint, temporary := advice(code)
+	hint, temporary := c.Hints[code]
+	if !temporary {
+		hint, temporary = advice(code)
+	}
 	if !temporary {
 		return fmt.Errorf("%s: %w", answer, sinks.ErrRefused)
 	}

@@ -1,0 +1,53 @@
+package table
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"time"
+)
+
+const (
+	maxOutput = 500 // bytes quoted from a command
+	grace     = 10 * time.Second
+)
+
+// run runs a command, and kills it after limit. If ctx ends, the command has a
+// short grace: postmap works in place, and would leave Postfix a broken map.
+func run(ctx context.Context, command []string, limit time.Duration) error {
+	limited, cancel := context.WithTimeout(ctx, limit)
+	defer cancel()
+
+	var output head
+	cmd := exec.CommandContext(limited, command[0], command[1:]...)
+	cmd.Stdout, cmd.Stderr = &output, &output
+	cmd.WaitDelay = grace
+	cmd.Cancel = func() error {
+		if ctx.Err() != nil {
+			return os.ErrProcessDone // WaitDelay kills it otherwise.
+		}
+		return cmd.Process.Kill()
+	}
+	err := cmd.Run()
+	if err == nil || errors.Is(err, exec.ErrWaitDelay) { // It succeeded, but a child holds its output open.
+		return nil
+	}
+	if limited.Err() != nil && ctx.Err() == nil {
+		err = fmt.Errorf("not finished within %v", limit)
+	}
+	if text := bytes.TrimSpace(output); len(text) > 0 {
+		return fmt.Errorf("run %s: %w: %q", command[0], err, text)
+	}
+	return fmt.Errorf("run %s: %w", command[0], err)
+}
+
+// A head keeps the start of what is written to it.
+type head []byte
+
+func (h *head) Write(p []byte) (int, error) {
+	*h = append(*h, p[:min(len(p), maxOutput-len(*h))]...)
+	return len(p), nil
+}
