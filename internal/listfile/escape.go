@@ -12,6 +12,11 @@ import (
 // verbatim starts a plain line whose rest is a key, to be taken as it stands.
 const verbatim = `\`
 
+func (l line) isVerbatim() bool {
+	key, ok := strings.CutPrefix(l.text, verbatim)
+	return ok && isKey(key)
+}
+
 // escapeLine marks a key that would be read as something else, or not at all.
 func escapeLine(key string) string {
 	if parsed, _ := ParseAddress(key); parsed != key || strings.ContainsAny(key, separators) || strings.IndexAny(key, "#{") == 0 {

@@ -42,13 +42,16 @@ func detect(lines *lineReader) (*layout, error) {
 	if len(sample) > 0 {
 		// Excel's way to name the separator.
 		first := strings.ToLower(strings.Trim(sample[0].text, `" `))
-		if sep, ok := strings.CutPrefix(first, "sep="); ok && sep != "" {
+		if sep, ok := strings.CutPrefix(first, "sep="); ok && sep != "" && !strings.Contains(sep, "@") {
 			candidates, t.start = sep[:1], sample[0].number+1
 		}
 	}
 	t.findHeader(sample, candidates)
 	sample = slices.DeleteFunc(sample, func(l line) bool { return l.number < t.start })
 	if t.header == nil {
+		if slices.ContainsFunc(sample, line.isVerbatim) {
+			return t, nil // our plain lines, whose odd keys may look like columns
+		}
 		t.findSeparator(sample, candidates)
 	}
 	return t, t.findColumn(sample)

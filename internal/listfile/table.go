@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+
+	"github.com/bouncetail/bouncetail/internal/policy"
 )
 
 // maxSpan is the most lines that a quoted cell may run on for.
@@ -36,9 +38,8 @@ func (t *layout) read(l line, rest *lineReader) (Row, bool) {
 	if l.tooLong {
 		return bad(errTooLong)
 	}
-	if key, ok := strings.CutPrefix(l.text, verbatim); ok && t.header == nil && isKey(key) {
-		b := builder{}
-		b.Recipient = key
+	if t.header == nil && l.isVerbatim() {
+		b := builder{Entry: policy.Entry{Recipient: l.text[len(verbatim):]}}
 		err := b.finish()
 		return Row{Line: l.number, Entry: b.Entry, Err: err}, true
 	}

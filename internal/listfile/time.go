@@ -9,35 +9,27 @@ import (
 
 var unixTime = regexp.MustCompile(`^\d{9,10}(\.\d+)?$|^\d{13}$`)
 
-// layouts are the spellings of a time, without commas. Of the names of zones only
+// layouts are the spellings of a time, by shape. Of the names of zones only
 // UTC and GMT are taken: the others mean different things in different countries.
-var layouts = func() (all []string) {
+var layouts = func() map[string][]string {
+	byShape := map[string][]string{}
+	add := func(layout string) { byShape[shape(layout)] = append(byShape[shape(layout)], layout) }
 	for _, date := range []string{
 		"2006-1-2", "2006/1/2", "2006.1.2", "20060102", "2.1.2006", "1/2/2006", "2/1/2006", "1-2-2006", "2-1-2006",
 		"2 Jan 2006", "2 January 2006", "2-Jan-2006", "2-Jan-06", "Jan 2 2006", "January 2 2006", "Mon 2 Jan 2006",
 	} {
-		all = append(all, date)
+		add(date)
 		for _, clock := range []string{" 15:04:05", " 15:04", "T15:04:05", "T15:04", " 3:04:05 PM", " 3:04 PM"} {
 			for _, zone := range []string{"", "Z07:00", "Z0700", "Z07", " Z07:00", " Z0700"} {
-				all = append(all, date+clock+zone)
+				add(date + clock + zone)
 			}
 		}
 	}
-	return all
+	return byShape
 }()
 
-// layoutsByShape saves trying every layout on every row.
-var layoutsByShape = func() map[string][]string {
-	m := map[string][]string{}
-	sample := time.Date(2006, 1, 2, 15, 4, 5, 0, time.FixedZone("", 3600))
-	for _, layout := range layouts {
-		s := shape(sample.Format(layout))
-		m[s] = append(m[s], layout)
-	}
-	return m
-}()
-
-// shape keeps the punctuation of a time that has no choice of spelling.
+// shape returns the spaces and slashes of a time or layout, which saves trying
+// every layout on every row.
 func shape(s string) string {
 	return strings.Map(func(r rune) rune {
 		if r == ' ' || r == '/' {
@@ -63,7 +55,7 @@ func parseTime(s string) (t time.Time, ok bool) {
 	}
 	s = strings.Join(strings.Fields(strings.ToUpper(strings.ReplaceAll(s, ", ", " "))), " ")
 	s = strings.TrimSuffix(strings.TrimSuffix(s, " UTC"), " GMT")
-	for _, layout := range layoutsByShape[shape(s)] {
+	for _, layout := range layouts[shape(s)] {
 		if reading, err := time.Parse(layout, s); err == nil {
 			if ok && !reading.Equal(t) {
 				return time.Time{}, false
