@@ -20,7 +20,7 @@ const (
 	maxDomains   = 20_000
 	maxNames     = 2_000 // providers, senders, campaigns, wordings, and receivers of one kind of block
 	maxName      = 254   // characters
-	maxSample    = 400   // characters
+	maxSample    = 300   // characters
 	maxBuckets   = 100
 )
 
@@ -104,7 +104,7 @@ func (b *Builder) addRemote(a *parsers.Attempt) {
 
 	b.timeline.cover(a.Time)
 	m := mail{a.Time.Unix(), a.Reason, [...]*group{
-		domain, b.providers.get(cmp.Or(a.Provider, unnamed)), b.senders.get(foldSender(a.Sender)), b.campaigns.get(cmp.Or(a.Campaign, none)),
+		domain, b.providers.get(cmp.Or(a.Provider, unnamed)), b.sender(a.Sender), b.campaigns.get(cmp.Or(a.Campaign, none)),
 	}}
 	id := maphash.Comparable(b.seed, [...]string{a.Host, cmp.Or(a.QueueID, a.MessageID), a.Recipient})
 	retried := take(b.deferred, id) || take(b.older, id)
@@ -121,6 +121,15 @@ func (b *Builder) addRemote(a *parsers.Attempt) {
 		b.deferred, b.older = map[uint64]mail{}, b.deferred
 	}
 	b.deferred[id] = m
+}
+
+func (b *Builder) sender(address *string) *group {
+	if address != nil {
+		if g := b.senders.named[*address]; g != nil { // Most need no folding.
+			return g
+		}
+	}
+	return b.senders.get(foldSender(address))
 }
 
 func take(mails map[uint64]mail, id uint64) bool {

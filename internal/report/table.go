@@ -23,11 +23,19 @@ type table[T any] struct {
 	named map[string]*T
 	rest  *T
 	limit int
+
+	latest entry[T] // the newest name, which in many logs is the only one
 }
 
-func newTable[T any](limit int) table[T] { return table[T]{map[string]*T{}, new(T), limit} }
+func newTable[T any](limit int) table[T] {
+	return table[T]{named: map[string]*T{}, rest: new(T), limit: limit}
+}
 
-func (t table[T]) get(name string) *T {
+// get returns the value for a name, which must not be empty.
+func (t *table[T]) get(name string) *T {
+	if name == t.latest.name {
+		return t.latest.value
+	}
 	if len(name) > maxName {
 		name = display.Clip(name, maxName)
 	}
@@ -37,9 +45,9 @@ func (t table[T]) get(name string) *T {
 	if len(t.named) == t.limit {
 		return t.rest
 	}
-	v := new(T)
-	t.named[strings.Clone(name)] = v
-	return v
+	t.latest = entry[T]{strings.Clone(name), new(T)}
+	t.named[t.latest.name] = t.latest.value
+	return t.latest.value
 }
 
 type entry[T any] struct {
@@ -48,7 +56,7 @@ type entry[T any] struct {
 }
 
 // top returns the n greatest entries, and apart from them every other value.
-func (t table[T]) top(n int, compare func(a, b *T) int) (top []entry[T], rest []*T) {
+func (t *table[T]) top(n int, compare func(a, b *T) int) (top []entry[T], rest []*T) {
 	for name, v := range t.named {
 		top = append(top, entry[T]{name, v})
 	}

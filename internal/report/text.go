@@ -92,7 +92,7 @@ func (t *text) reasons() {
 }
 
 func (t *text) splits() {
-	const row = "%-28s %9s %6s%1s %6s%1s %6s %s"
+	const row = "%-27s %9s %6s%1s %6s%1s %6s %s"
 	flagged := false
 	flag := func(row Row, r Rate) string {
 		if !alarming(row, r) {
@@ -105,7 +105,7 @@ func (t *text) splits() {
 		t.heading("By " + s.By + ", most failures first")
 		t.line(row, strings.ToUpper(s.By), "MAILS", "HARD", "", "SOFT", "", "BLOCK", "TOP REASON")
 		for _, r := range s.Rows {
-			t.line(row, display.Clip(r.Name, 28), display.Count(r.Mails), share(r.HardRate.Percent), flag(r, r.HardRate),
+			t.line(row, display.Clip(r.Name, 27), display.Count(r.Mails), share(r.HardRate.Percent), flag(r, r.HardRate),
 				share(r.SoftRate.Percent), flag(r, r.SoftRate), share(r.Percent(r.Block)), cmp.Or(r.TopReason, "-"))
 		}
 	}
@@ -132,8 +132,13 @@ func (t *text) blocks() {
 func (t *text) list() {
 	t.heading("What would be suppressed")
 	t.wrap("", t.Listing())
-	for _, l := range t.List.Latest {
-		t.line("  %-45s  %-10s  %s", display.Clip(l.Recipient, 45), l.State, l.Reason)
+	const row = "%-47s  %-10s  %s"
+	for i, l := range t.List.Latest {
+		if i == 0 {
+			t.gap()
+			t.line(row, "LATEST", "STATE", "REASON")
+		}
+		t.line(row, display.Clip(l.Recipient, 47), l.State, l.Reason)
 	}
 }
 

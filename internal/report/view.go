@@ -76,12 +76,8 @@ func (v view) Basis() string {
 
 func (v view) Listing() string {
 	l := v.List
-	s := fmt.Sprintf("%s would be suppressed, %s paused and %s held for review.",
+	return fmt.Sprintf("%s would be suppressed, %s paused and %s held for review.",
 		display.Plural(l.Suppressed, "address"), display.Count(l.Paused), display.Count(l.Review))
-	if n := len(l.Latest); n < l.Suppressed+l.Paused {
-		s += fmt.Sprintf(" The latest %d:", n)
-	}
-	return s
 }
 
 type route struct {
