@@ -12,6 +12,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/bouncetail/bouncetail/sinks"
 )
@@ -29,6 +30,25 @@ var sinkTypes = map[string]struct{ needs, takes, events []string }{
 		takes:  []string{"events", "secret_file", "headers", "timeout"},
 		events: []string{"suppression.*", "alert.*"},
 	},
+	"table": {
+		needs:  []string{"path"},
+		takes:  []string{"format", "command", "include_paused"},
+		events: []string{"suppression.*"},
+	},
+	"listmonk": {
+		needs:  []string{"url", "user", "secret_file"},
+		takes:  []string{"timeout"},
+		events: []string{sinks.SuppressionAdded},
+	},
+	"slack": {
+		takes:  []string{"url", "secret_file", "events", "timeout"},
+		events: []string{"alert.*"},
+	},
+	"pagerduty": {
+		needs:  []string{"secret_file"},
+		takes:  []string{"url", "timeout"},
+		events: []string{"alert.*"},
+	},
 }
 
 var (
@@ -37,8 +57,14 @@ var (
 	validName    = regexp.MustCompile(`^[\w][\w .-]{0,63}$`)
 )
 
-// EventTypes returns the types of event that the sink's patterns select.
-func (s Sink) EventTypes() []string { return selected(s.Events...) }
+// EventTypes returns the types of event that the sink's patterns select, or the
+// default ones of its type.
+func (s Sink) EventTypes() []string {
+	if s.Events == nil {
+		return selected(sinkTypes[s.Type].events...)
+	}
+	return selected(s.Events...)
+}
 
 func selected(patterns ...string) []string {
 	return slices.DeleteFunc(slices.Clone(eventTypes), func(t string) bool {
@@ -75,6 +101,18 @@ func (p *problems) listen(key, address string) {
 	}
 }
 
+func (p *problems) share(key string, value float64) {
+	if !(value > 0 && value <= 1) {
+		p.add(key, "must be over 0 and at most 1, such as 0.05 for 5%%")
+	}
+}
+
+func (p *problems) atMost(key string, value Duration, most time.Duration) {
+	if value.Duration > most {
+		p.add(key, "must be at most %s", Duration{most})
+	}
+}
+
 func (p *problems) ip(key, address string) {
 	if _, err := netip.ParseAddr(address); err != nil {
 		p.add(key, "%q is not an IP address", address)
@@ -94,7 +132,10 @@ func (c *Config) check() problems {
 		p.sink(fmt.Sprintf("sink %d (%s): ", i+1, s.Name), s, c.Sinks[:i])
 	}
 	p.policy(c.Policy)
+	p.brake(c.Brake)
+	p.atLeast("max_backlog", c.MaxBacklog, 10)
 	p.listen("metrics.listen", c.Metrics.Listen)
+	p.listen("enforce.listen", c.Enforce.Listen)
 	return p
 }
 
@@ -180,7 +221,10 @@ func (p *problems) sink(at string, s Sink, earlier []Sink) {
 			p.add(at+key, "does not apply to a %s sink: remove it", s.Type)
 		}
 	}
-	if len(s.Events) == 0 && len(kind.events) > 0 {
+	if s.Type == "slack" && (s.URL == "") == (s.SecretFile == "") {
+		p.add(at+"secret_file", "give the webhook's URL either in this file or as url")
+	}
+	if s.Events != nil && len(s.Events) == 0 {
 		p.add(at+"events", "is empty, so the sink would get nothing: remove the key for the default")
 	}
 	for _, pattern := range s.Events {
@@ -193,6 +237,7 @@ func (p *problems) sink(at string, s Sink, earlier []Sink) {
 func (p *problems) policy(c Policy) {
 	p.oneOf("policy.unknown_action", c.UnknownAction, "review", "suppress")
 	p.atLeast("policy.strikes", c.Strikes, 1)
+	p.atMost("policy.trust_domain_for", c.TrustDomainFor, 30*24*time.Hour)
 	if c.Strikes > 50 {
 		p.add("policy.strikes", "must be at most 50")
 	}
@@ -201,4 +246,13 @@ func (p *problems) policy(c Policy) {
 			p.add("policy.never_suppress", `%q is not an address: write "ceo@example.com", "*@example.com" or "abuse@*"`, pattern)
 		}
 	}
+}
+
+func (p *problems) brake(c Brake) {
+	p.atMost("brake.window", c.Window, 2*time.Hour)
+	p.atMost("brake.deliveries_within", c.DeliveriesWithin, 30*24*time.Hour)
+	p.atLeast("brake.recipients", c.Recipients, 1)
+	p.atLeast("brake.deliveries", c.Deliveries, 1)
+	p.atLeast("brake.domains", c.Domains, 1)
+	p.share("brake.share", c.Share)
 }

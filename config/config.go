@@ -13,13 +13,16 @@ import (
 
 // Config is a whole configuration file.
 type Config struct {
-	StateDir string   `toml:"state_dir"`
-	RulesDir string   `toml:"rules_dir"`
-	Reading           // for every source that does not say otherwise
-	Sources  []Source `toml:"source"`
-	Sinks    []Sink   `toml:"sink"`
-	Policy   Policy   `toml:"policy"`
-	Metrics  Metrics  `toml:"metrics"`
+	StateDir   string   `toml:"state_dir"`
+	RulesDir   string   `toml:"rules_dir"`
+	MaxBacklog int      `toml:"max_backlog"`
+	Reading             // for every source that does not say otherwise
+	Sources    []Source `toml:"source"`
+	Sinks      []Sink   `toml:"sink"`
+	Policy     Policy   `toml:"policy"`
+	Brake      Brake    `toml:"brake"`
+	Enforce    Enforce  `toml:"enforce"`
+	Metrics    Metrics  `toml:"metrics"`
 }
 
 // Reading is what a parser must be told because the log does not say it.
@@ -53,6 +56,11 @@ type Sink struct {
 	SecretFile string            `toml:"secret_file"`
 	Headers    map[string]string `toml:"headers"`
 	Timeout    Duration          `toml:"timeout"`
+
+	User          string   `toml:"user"`
+	Format        string   `toml:"format"`
+	Command       []string `toml:"command"`
+	IncludePaused bool     `toml:"include_paused"`
 }
 
 // Policy holds the thresholds by which failures change the list.
@@ -69,6 +77,23 @@ type Policy struct {
 	OutageAfter        Duration `toml:"outage_after"`
 }
 
+// Brake says when hard bounces are too many to be believed.
+type Brake struct {
+	Enabled          bool     `toml:"enabled"`
+	Window           Duration `toml:"window"`
+	Recipients       int      `toml:"recipients"`
+	Share            float64  `toml:"share"`
+	Deliveries       int      `toml:"deliveries"`
+	DeliveriesWithin Duration `toml:"deliveries_within"`
+	Domains          int      `toml:"domains"`
+}
+
+// Enforce configures the policy service for Postfix.
+type Enforce struct {
+	Listen        string `toml:"listen"`
+	IncludePaused bool   `toml:"include_paused"`
+}
+
 // Metrics configures the endpoint for /metrics and /healthz.
 type Metrics struct {
 	Listen string `toml:"listen"`
@@ -78,8 +103,9 @@ type Metrics struct {
 func Default() *Config {
 	const day = 24 * time.Hour
 	return &Config{
-		StateDir: "/var/lib/bouncetail",
-		Reading:  Reading{CampaignHeader: "X-Campaign-ID"},
+		StateDir:   "/var/lib/bouncetail",
+		MaxBacklog: 1_000_000,
+		Reading:    Reading{CampaignHeader: "X-Campaign-ID"},
 		Policy: Policy{
 			NeverSuppress:      []string{"postmaster@*", "abuse@*"},
 			UnknownAction:      "review",
@@ -91,6 +117,10 @@ func Default() *Config {
 			SuppressSoftFor:    Duration{90 * day},
 			TrustDomainFor:     Duration{7 * day},
 			OutageAfter:        Duration{time.Hour},
+		},
+		Brake: Brake{
+			Enabled: true, Window: Duration{15 * time.Minute}, Recipients: 25, Share: 0.8,
+			Deliveries: 25, DeliveriesWithin: Duration{day}, Domains: 25,
 		},
 		Metrics: Metrics{Listen: "127.0.0.1:19925"},
 	}

@@ -70,9 +70,6 @@ func (c *Config) complete(dir string) {
 	for i := range c.Sinks {
 		s := &c.Sinks[i]
 		s.Name = cmp.Or(s.Name, s.Type)
-		if s.Events == nil {
-			s.Events = sinkTypes[s.Type].events
-		}
 		paths = append(paths, &s.Path, &s.SecretFile)
 	}
 	for _, p := range paths {

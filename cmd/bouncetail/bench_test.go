@@ -3,13 +3,21 @@ package main
 import (
 	"bytes"
 	"fmt"
+	"math/rand/v2"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strconv"
+	"strings"
 	"testing"
 	"time"
+
+	"github.com/bouncetail/bouncetail/classifier"
+	"github.com/bouncetail/bouncetail/internal/policy"
+	"github.com/bouncetail/bouncetail/internal/store"
+	"github.com/bouncetail/bouncetail/parsers"
 )
 
 // generate writes a synthetic Postfix log.
@@ -86,4 +94,78 @@ func BenchmarkAgainstPeers(b *testing.B) {
 	b.ReportMetric(peer.cpu.Seconds(), "pflogsumm-cpu-s")
 	b.ReportMetric(peer.cpu.Seconds()/cpu, "x-pflogsumm")
 	b.ReportMetric(total.anonMiB, "anon-MiB")
+}
+
+// fill gives a host's state n entries, each with evidence, as a real list has.
+func fill(b *testing.B, h *host, n int) {
+	st, err := store.Open(h.path("state"))
+	check(b, err)
+	defer st.Close()
+	tx := st.Begin()
+	for i := range n {
+		key := listed(i)
+		a := parsers.Attempt{
+			Time: time.Now(), MTA: "postfix", QueueID: "4jsRV00PNkz1TWtm", Recipient: key, Status: "bounced", Route: parsers.Remote,
+			Diagnostic: "550 5.1.1 <" + key + ">: Recipient address rejected: User unknown in virtual mailbox table", Relay: "mx.example.com",
+			Verdict: classifier.Verdict{Class: classifier.Hard, Reason: classifier.UserUnknown},
+		}
+		tx.SetHistory(key, policy.History{Entry: policy.NewEntry(key, new(policy.History), &a, a.Time)})
+		if i%50_000 == 0 {
+			check(b, tx.Commit())
+		}
+	}
+	check(b, tx.Commit())
+}
+
+// listed spreads the entries among the addresses of the synthetic log.
+func listed(i int) string {
+	names := []string{"anna", "ben.okafor", "chen.wei", "dmitri", "eva_lindqvist", "farah", "info", "j.smith"}
+	return fmt.Sprintf("%s%d@old.example", names[i/125_000%len(names)], i%125_000*16)
+}
+
+func percentile99(times []time.Duration) float64 {
+	slices.Sort(times)
+	return times[len(times)*99/100].Seconds() * 1000
+}
+
+func BenchmarkMillionEntries(b *testing.B) {
+	const entries = 1_000_000
+	address := freeAddress(b)
+	h := newHost(b, followMailLog+"[enforce]\nlisten = '"+address+"'\n")
+	h.append("mail.log", "")
+	fill(b, h, entries)
+	h.start()
+
+	ask, rng := policyClient(b, address), rand.New(rand.NewPCG(1, 1))
+	var lookups []time.Duration
+	for b.Loop() {
+		for range 10_000 {
+			key, start := listed(rng.IntN(entries)), time.Now()
+			if !strings.Contains(ask(key), "550") {
+				b.Fatalf("%s is not refused", key)
+			}
+			lookups = append(lookups, time.Since(start))
+		}
+	}
+	b.ReportMetric(percentile99(lookups), "lookup-p99-ms")
+
+	// While an export runs, how long until a new bounce is refused?
+	export, start := h.command("suppressions", "export", "list.csv"), time.Now()
+	check(b, export.Start())
+	var waits []time.Duration
+	for i := 0; time.Since(start) < 5*time.Minute; i++ {
+		key, written := fmt.Sprintf("new%d@example%[1]d.com", i), time.Now()
+		h.append("mail.log", postfixLine(written, "A1", key, noSuchUser))
+		for !strings.Contains(ask(key), "550") {
+			time.Sleep(time.Millisecond)
+		}
+		waits = append(waits, time.Since(written))
+		if _, err := os.Stat(h.path("list.csv")); err == nil {
+			break
+		}
+	}
+	check(b, export.Wait())
+	b.ReportMetric(time.Since(start).Seconds(), "export-s")
+	b.ReportMetric(percentile99(waits), "bounce-during-export-p99-ms")
+	b.ReportMetric(memoryMiB(h.daemon.Process.Pid, "RssAnon"), "anon-MiB")
 }

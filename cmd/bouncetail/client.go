@@ -21,18 +21,24 @@ import (
 	"github.com/bouncetail/bouncetail/internal/store"
 )
 
-// client returns the way to the state, which must exist.
+// client returns the way to the state, which must exist: an empty answer from a
+// mistyped folder would mislead.
 func (e *env) client() (*api.Client, error) {
-	cfg, err := e.load(e.configFile())
+	c, err := e.newState()
 	if err != nil {
 		return nil, err
 	}
-	return newClient(cfg)
+	if _, err := os.Stat(filepath.Join(c.StateDir, store.FileName)); errors.Is(err, fs.ErrNotExist) {
+		return nil, fmt.Errorf("there is no state in %s; start 'bouncetail run', or give its --config or --state-dir", c.StateDir)
+	}
+	return c, nil
 }
 
-func newClient(cfg *config.Config) (*api.Client, error) {
-	if _, err := os.Stat(filepath.Join(cfg.StateDir, store.FileName)); errors.Is(err, fs.ErrNotExist) {
-		return nil, fmt.Errorf("there is no state in %s; start 'bouncetail run', or give its --config or --state-dir", cfg.StateDir)
+// newState is like client, for the commands that may be the first to store anything.
+func (e *env) newState() (*api.Client, error) {
+	cfg, err := e.load(e.configFile())
+	if err != nil {
+		return nil, err
 	}
 	rules := sync.OnceValues(func() (*classifier.Classifier, error) { return loadRules(cfg.RulesDir) })
 	return &api.Client{
@@ -67,7 +73,11 @@ func openAgent(cfg *config.Config, rules *classifier.Classifier) (*agent.Agent, 
 		Config: cfg, Store: st, Classifier: rules, Counters: agent.NewCounters(buildVersion()), Log: slog.New(slog.DiscardHandler),
 	})
 	if err == nil {
-		err = a.Expire()
+		subscriptions := map[string][]string{}
+		for _, sink := range cfg.Sinks {
+			subscriptions[sink.Name] = sink.EventTypes()
+		}
+		err = a.Wake(subscriptions)
 	}
 	if err != nil {
 		return nil, nil, errors.Join(err, st.Close())
@@ -75,14 +85,20 @@ func openAgent(cfg *config.Config, rules *classifier.Classifier) (*agent.Agent, 
 	return a, st, nil
 }
 
-// ask makes one request and prints its answer.
-func ask[T any](cmd *cobra.Command, e *env, method, path string, in any, text func(*printer, T)) error {
+// fetch makes one request.
+func fetch[T any](cmd *cobra.Command, e *env, method, path string, in any) (out T, _ error) {
 	c, err := e.client()
 	if err != nil {
-		return err
+		return out, err
 	}
-	var out T
-	if err := c.Call(cmd.Context(), method, path, in, &out); err != nil {
+	err = c.Call(cmd.Context(), method, path, in, &out)
+	return out, err
+}
+
+// ask makes one request and prints its answer.
+func ask[T any](cmd *cobra.Command, e *env, method, path string, in any, text func(*printer, T)) error {
+	out, err := fetch[T](cmd, e, method, path, in)
+	if err != nil {
 		return err
 	}
 	return e.show(out, func(p *printer) { text(p, out) })

@@ -37,7 +37,7 @@ func checkConfig(ctx context.Context, e *env) error {
 	if err != nil {
 		return err
 	}
-	if _, err := newSinks(cfg, false); err != nil {
+	if _, err := newSinks(cfg, nil, false); err != nil {
 		return err
 	}
 	sources, err := chooseSources(ctx, cfg, nil, nil, slog.New(slog.DiscardHandler))

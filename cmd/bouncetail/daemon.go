@@ -16,6 +16,7 @@ import (
 	"github.com/bouncetail/bouncetail/config"
 	"github.com/bouncetail/bouncetail/internal/agent"
 	"github.com/bouncetail/bouncetail/internal/api"
+	"github.com/bouncetail/bouncetail/internal/enforce"
 	"github.com/bouncetail/bouncetail/internal/store"
 	"github.com/bouncetail/bouncetail/sinks/metrics"
 )
@@ -92,7 +93,7 @@ func (d *daemon) prepare(ctx context.Context) (agent.Options, error) {
 	if o.Classifier, err = loadRules(o.Config.RulesDir); err != nil {
 		return o, err
 	}
-	if o.Sinks, err = newSinks(o.Config, d.configFile == "" || d.flags.dryRun); err != nil {
+	if o.Sinks, err = newSinks(o.Config, d.store, d.configFile == "" || d.flags.dryRun); err != nil {
 		return o, err
 	}
 	var known []string
@@ -119,7 +120,7 @@ func (d *daemon) addresses(cfg *config.Config) []string {
 	if d.flags.once || d.flags.dryRun {
 		return nil
 	}
-	return []string{cfg.Metrics.Listen}
+	return []string{cfg.Metrics.Listen, cfg.Enforce.Listen}
 }
 
 func (d *daemon) bind(cfg *config.Config) error {
@@ -151,6 +152,14 @@ func (d *daemon) runAgent(ctx context.Context, o agent.Options) error {
 	if l := d.ports.get(o.Config.Metrics.Listen); l != nil {
 		d.log.Info("serving metrics", "url", "http://"+l.Addr().String()+"/metrics")
 		g.Go(func() error { return d.serveHTTP(ctx, l, metrics.Handler(a.Metrics, a.Health)) })
+	}
+	if l := d.ports.get(o.Config.Enforce.Listen); l != nil {
+		d.log.Info("serving Postfix's policy protocol", "address", l.Addr())
+		server := &enforce.Server{Entry: a.Entry, IncludePaused: o.Config.Enforce.IncludePaused, Log: d.log}
+		g.Go(func() error {
+			server.Serve(ctx, l)
+			return nil
+		})
 	}
 	return g.Wait()
 }

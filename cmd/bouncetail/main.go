@@ -6,12 +6,14 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net/http"
 	"os"
 	"strings"
 	_ "time/tzdata" // The timezone key must work in a bare container too.
 
 	"github.com/spf13/cobra"
 
+	"github.com/bouncetail/bouncetail/internal/api"
 	"github.com/bouncetail/bouncetail/internal/display"
 )
 
@@ -38,7 +40,11 @@ func execute() int {
 	if !started {
 		fmt.Fprintf(os.Stderr, "See '%s --help'.\n", cmd.CommandPath())
 	}
-	if !started || errors.As(err, new(usageError)) {
+	refused, _ := errors.AsType[*api.Error](err)
+	switch {
+	case errors.Is(err, errTryLater):
+		return 75
+	case !started, errors.As(err, new(usageError)), refused != nil && refused.Status == http.StatusBadRequest:
 		return 2
 	}
 	return 1
@@ -47,8 +53,8 @@ func execute() int {
 func rootCommand() *cobra.Command {
 	e := new(env)
 	root := group("bouncetail", "Classify a mail server's failed deliveries and keep its suppression list",
-		runCommand(e), scanCommand(e), classifyCommand(e), statusCommand(e),
-		suppressionsCommand(e), reviewCommand(e), rulesCommand(e), configCommand(e), versionCommand(e),
+		runCommand(e), scanCommand(e), reportCommand(e), classifyCommand(e), statusCommand(e),
+		suppressionsCommand(e), explainCommand(e), ingestCommand(e), sinksCommand(e), reviewCommand(e), rulesCommand(e), configCommand(e), versionCommand(e),
 	)
 	root.SilenceErrors, root.SilenceUsage = true, true
 	root.Version = buildVersion()

@@ -128,7 +128,7 @@ func diffRules(ctx context.Context, e *env, args []string) error {
 	if d.rules, err = loadRules(cfg.RulesDir); err != nil {
 		return err
 	}
-	c, err := newClient(cfg)
+	c, err := e.client()
 	if err != nil {
 		return err
 	}

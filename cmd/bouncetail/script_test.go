@@ -18,12 +18,20 @@ import (
 )
 
 // TestScripts runs the stories in testdata. Each starts with a config.toml that
-// follows mail.log into events.jsonl, unless it brings its own.
+// follows mail.log into events.jsonl, unless it brings its own. Those in
+// testdata/both must hold whether or not a daemon runs.
 func TestScripts(t *testing.T) {
+	runScripts(t, "testdata", false)
+	t.Run("stopped", func(t *testing.T) { runScripts(t, "testdata/both", false) })
+	t.Run("running", func(t *testing.T) { runScripts(t, "testdata/both", true) })
+}
+
+func runScripts(t *testing.T, dir string, daemon bool) {
 	samples, err := filepath.Abs("../../testdata")
 	check(t, err)
 	testscript.Run(t, testscript.Params{
-		Dir: "testdata",
+		Dir:       dir,
+		Condition: func(string) (bool, error) { return daemon, nil },
 		Setup: func(env *testscript.Env) error {
 			env.Setenv("PATH", filepath.Dir(binary)+":"+env.Getenv("PATH"))
 			env.Setenv("HOME", env.WorkDir)
@@ -38,6 +46,13 @@ func TestScripts(t *testing.T) {
 		Cmds: map[string]func(*testscript.TestScript, bool, []string){
 			"bt": scriptRun, "exits": scriptExits, "await": scriptAwait, "capture": scriptCapture,
 			"attempt": scriptAttempt, "line": scriptLine, "append": scriptAppend,
+			// settle N: read the log, and wait until N attempts are counted and the sinks have everything.
+			"settle": func(ts *testscript.TestScript, _ bool, args []string) {
+				if !daemon {
+					scriptRun(ts, false, []string{"run", "--once"})
+				}
+				scriptAwait(ts, false, []string{fmt.Sprintf(`"running":%v.*"attempts":%s,.*"sinks":\[({[^}]*"backlog":0,[^}]*},?)*\]`, daemon, args[0]), "status", "--json"})
+			},
 		},
 	})
 }
@@ -60,7 +75,7 @@ func scriptExits(ts *testscript.TestScript, _ bool, args []string) {
 // await PATTERN ARGS: repeat "bt ARGS" until its stdout matches.
 func scriptAwait(ts *testscript.TestScript, _ bool, args []string) {
 	pattern := regexp.MustCompile("(?m)" + args[0])
-	for range 3000 {
+	for range 1000 {
 		err := ts.Exec("bouncetail", append([]string{"--config", "config.toml"}, args[1:]...)...)
 		if err == nil && pattern.MatchString(ts.ReadFile("stdout")) {
 			return

@@ -2,75 +2,90 @@ package main
 
 import (
 	"context"
+	"crypto/rand"
 	"fmt"
-	"os"
-	"strings"
+	"net/http"
+	"net/url"
+	"slices"
+	"time"
+
+	"github.com/spf13/cobra"
 
 	"github.com/bouncetail/bouncetail/config"
 	"github.com/bouncetail/bouncetail/internal/agent"
+	"github.com/bouncetail/bouncetail/internal/display"
 	"github.com/bouncetail/bouncetail/sinks"
-	"github.com/bouncetail/bouncetail/sinks/file"
-	"github.com/bouncetail/bouncetail/sinks/webhook"
 )
 
-// newSinks returns the configured sinks or, if asked to print, one that prints
-// what they would have got.
-func newSinks(cfg *config.Config, printInstead bool) ([]agent.Sink, error) {
-	var all []agent.Sink
-	types := config.Sink{Events: []string{"suppression.*", "alert.*"}}.EventTypes()
-	for _, c := range cfg.Sinks {
-		sink, err := newSink(c)
-		if err != nil {
-			return nil, usagef("sink %s: %w", c.Name, err)
-		}
-		all = append(all, agent.Sink{Sink: sink, Name: c.Name, Types: c.EventTypes()})
-		types = append(types, c.EventTypes()...)
+func sinksCommand(e *env) *cobra.Command {
+	test := &cobra.Command{
+		Use: "test [NAME...]", Short: "Send a marked test event to each sink, or to those named",
+		RunE: func(cmd *cobra.Command, names []string) error { return testSinks(cmd.Context(), e, names) },
 	}
-	if printInstead {
-		all = []agent.Sink{{Sink: stdoutSink{}, Name: "stdout", Types: types}}
-	}
-	return all, nil
+	retry := queueCommand(e, "retry", "Send again what the sinks, or those named, have refused", "queued again")
+	retry.Use, retry.Args = "retry [NAME...]", cobra.ArbitraryArgs
+	return group("sinks", "Test the sinks and look after their queues", test, retry,
+		queueCommand(e, "replay", "Send a sink the whole list, as suppression.added events", "queued"),
+		queueCommand(e, "discard", "Drop what a sink has refused, or all that waits for one that is no longer configured", "dropped"),
+	)
 }
 
-func newSink(c config.Sink) (sinks.Sink, error) {
-	var secret string
-	if c.SecretFile != "" {
-		var err error
-		if secret, err = readSecret(c.SecretFile); err != nil {
-			return nil, fmt.Errorf("secret_file: %w", err)
-		}
+func queueCommand(e *env, verb, short, result string) *cobra.Command {
+	return &cobra.Command{
+		Use: verb + " NAME...", Short: short, Args: cobra.MinimumNArgs(1),
+		RunE: func(cmd *cobra.Command, names []string) error {
+			if len(names) == 0 {
+				st, err := fetch[agent.Status](cmd, e, http.MethodGet, "/api/status", nil)
+				if err != nil {
+					return err
+				}
+				for _, s := range st.Sinks {
+					names = append(names, s.Name)
+				}
+			}
+			return forEach(names, func(name string) error {
+				return ask(cmd, e, http.MethodPost, "/api/sinks/"+url.PathEscape(name)+"/"+verb, nil, func(p *printer, q agent.Queued) {
+					p.line("%s: %s %s", q.Sink, display.Plural(q.Events, "event"), result)
+				})
+			})
+		},
 	}
-	switch c.Type {
-	case "file":
-		return file.New(c.Path), nil
-	case "webhook":
-		return webhook.New(webhook.Options{URL: c.URL, Secrets: strings.Fields(secret), Headers: c.Headers, Timeout: c.Timeout.Duration})
-	}
-	return nil, fmt.Errorf("unknown type %q", c.Type)
 }
 
-func readSecret(path string) (string, error) {
-	data, err := os.ReadFile(path)
+func testSinks(ctx context.Context, e *env, names []string) error {
+	cfg, err := e.load(e.configFile())
 	if err != nil {
-		return "", fmt.Errorf("%w; it must exist and be readable by the user that runs bouncetail", err)
+		return err
 	}
-	secret := strings.TrimSpace(strings.TrimPrefix(string(data), "\ufeff"))
-	if secret == "" {
-		return "", fmt.Errorf("%s is empty; put the secret in it", path)
+	if len(cfg.Sinks) == 0 {
+		return usagef("no [[sink]] is configured")
 	}
-	return secret, nil
-}
-
-// stdoutSink prints events as JSON Lines.
-type stdoutSink struct{}
-
-func (stdoutSink) Send(_ context.Context, events []sinks.Event) (int, error) {
-	p := (&env{json: true}).printer()
-	for _, event := range events {
-		p.item(event, nil)
+	if _, err := becomeOwner(cfg.StateDir); err != nil {
+		return err
 	}
-	if err := p.close(nil); err != nil {
-		return 0, err
+	if len(names) == 0 {
+		for _, c := range cfg.Sinks {
+			names = append(names, c.Name)
+		}
 	}
-	return len(events), nil
+	p := e.printer()
+	return p.close(forEach(names, func(name string) error {
+		i := slices.IndexFunc(cfg.Sinks, func(c config.Sink) bool { return c.Name == name })
+		if i < 0 {
+			return usagef("no sink is named %q", name)
+		}
+		event := sinks.Event{
+			ID: "test_" + rand.Text(), Type: sinks.Test, Timestamp: time.Now().UTC(),
+			Data: []byte(`{"test":true,"message":"This is a test from bouncetail. There is nothing to do."}`),
+		}
+		sink, err := newSink(cfg.Sinks[i], listing{})
+		if err == nil {
+			_, err = sink.Send(ctx, []sinks.Event{event})
+		}
+		if err != nil {
+			return fmt.Errorf("sink %s: %w", name, err)
+		}
+		p.item(map[string]string{"sink": name, "id": event.ID}, func() { p.row(name, "took the test event") })
+		return nil
+	}))
 }

@@ -48,4 +48,8 @@ func printStatus(p *printer, st agent.Status) {
 	for _, s := range st.Sinks {
 		p.row(s.Name, display.Count(s.Backlog), display.Count(s.KeptAside), s.Problem)
 	}
+	for _, alert := range st.Alerts {
+		p.row()
+		p.paragraph("ALERT", alert.Summary+". "+alert.Remedy)
+	}
 }

@@ -1,32 +1,224 @@
 package main
 
 import (
+	"errors"
+	"fmt"
+	"net/http"
 	"net/url"
+	"slices"
+	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 
+	"github.com/bouncetail/bouncetail/config"
+	"github.com/bouncetail/bouncetail/internal/agent"
+	"github.com/bouncetail/bouncetail/internal/api"
+	"github.com/bouncetail/bouncetail/internal/display"
+	"github.com/bouncetail/bouncetail/internal/listfile"
 	"github.com/bouncetail/bouncetail/internal/policy"
 )
 
+// perRequest is how many addresses go in one request of a bulk change.
+const perRequest = 1000
+
 func suppressionsCommand(e *env) *cobra.Command {
-	return group("suppressions", "Show the list", listCommand(e))
+	return group("suppressions", "Show and change the list",
+		listCommand(e), addCommand(e), removeCommand(e), importCommand(e), exportCommand(e))
+}
+
+// addFilters gives cmd the flags that select entries, and returns a function
+// that makes a query of them.
+func addFilters(cmd *cobra.Command) func() (url.Values, error) {
+	values := map[string]*string{}
+	for name, usage := range map[string]string{
+		"domain": "only addresses at this `DOMAIN`",
+		"search": "only addresses with this `TEXT` in them",
+		"reason": "only entries with this `REASON`, such as user_unknown",
+		"state":  "only entries in this `STATE`: suppressed or paused",
+		"source": "only entries from this `SOURCE`: automatic, manual or import",
+		"since":  "only entries made since this `TIME`, such as 2026-12-20 or 7d",
+		"until":  "only entries made before this `TIME`",
+	} {
+		values[name] = cmd.Flags().String(name, "", usage)
+	}
+	return func() (url.Values, error) {
+		query := url.Values{}
+		for name, value := range values {
+			switch {
+			case *value == "" && cmd.Flags().Changed(name):
+				return nil, usagef("--%s is empty", name)
+			case *value == "":
+			case name == "since" || name == "until":
+				t, err := parseMoment(*value, time.Now())
+				if err != nil {
+					return nil, err
+				}
+				query.Set(name, t.Format(time.RFC3339Nano))
+			default:
+				query.Set(name, *value)
+			}
+		}
+		return query, nil
+	}
+}
+
+func (e *env) entryPrinter() *printer {
+	return e.printer("RECIPIENT", "STATE", "REASON", "SOURCE", "SINCE", "UNTIL")
+}
+
+func printEntry(p *printer, entry *policy.Entry) {
+	until := "for good"
+	if entry.ExpiresAt != nil {
+		until = when(*entry.ExpiresAt)
+	}
+	p.row(entry.Recipient, string(entry.State), string(entry.Reason), string(entry.Source), when(entry.CreatedAt), until)
 }
 
 func listCommand(e *env) *cobra.Command {
-	return &cobra.Command{
-		Use: "list", Short: "Print the suppressed and paused addresses", Args: cobra.NoArgs,
-		RunE: func(cmd *cobra.Command, _ []string) error {
-			p := e.printer("RECIPIENT", "STATE", "REASON", "SINCE", "UNTIL")
-			return list(cmd, e, "/api/suppressions", url.Values{}, p, func(p *printer, entry *policy.Entry) {
-				p.row(entry.Recipient, string(entry.State), string(entry.Reason), when(entry.CreatedAt), until(entry))
-			})
-		},
+	cmd := &cobra.Command{Use: "list", Short: "Print the suppressed and paused addresses", Args: cobra.NoArgs}
+	filters := addFilters(cmd)
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		query, err := filters()
+		if err != nil {
+			return err
+		}
+		return list(cmd, e, "/api/suppressions", query, e.entryPrinter().orElse("No entry."), printEntry)
 	}
+	return cmd
 }
 
-func until(entry *policy.Entry) string {
-	if entry.ExpiresAt == nil {
-		return "for good"
+// lookupKey reads an address that may be on the list, however odd.
+func lookupKey(address string) (string, error) {
+	key, err := listfile.ParseAddress(address)
+	if raw, ok := policy.Key(address); ok && (err != nil || !strings.ContainsAny(address, "<: ")) {
+		return raw, nil
 	}
-	return when(*entry.ExpiresAt)
+	if err != nil {
+		return "", usageError{err}
+	}
+	return key, nil
+}
+
+func addCommand(e *env) *cobra.Command {
+	var entry policy.Entry
+	var period string
+	cmd := &cobra.Command{
+		Use: "add ADDRESS...", Short: "Suppress addresses", Args: cobra.MinimumNArgs(1),
+		RunE: func(cmd *cobra.Command, addresses []string) error {
+			if period != "" {
+				var d config.Duration
+				if err := d.UnmarshalText([]byte(period)); err != nil {
+					return usagef("--for: %w", err)
+				}
+				entry.ExpiresAt = new(time.Now().Add(d.Duration))
+			}
+			c, err := e.newState()
+			if err != nil {
+				return err
+			}
+			p := e.entryPrinter()
+			return p.close(forEach(addresses, func(address string) (err error) {
+				if entry.Recipient, err = listfile.ParseAddress(address); err != nil {
+					return usageError{err}
+				}
+				var added policy.Entry
+				if err = c.Call(cmd.Context(), http.MethodPost, "/api/suppressions", entry, &added); err == nil {
+					p.item(added, func() { printEntry(p, &added) })
+				}
+				return err
+			}))
+		},
+	}
+	cmd.Flags().StringVar((*string)(&entry.Reason), "reason", "", "the `REASON`, such as user_unknown (default unknown)")
+	cmd.Flags().StringVar(&entry.Note, "note", "", "say why, in any `TEXT`")
+	cmd.Flags().StringVar(&period, "for", "", "lift it after this `DURATION`, such as 30d (default never)")
+	return cmd
+}
+
+func removeCommand(e *env) *cobra.Command {
+	var forget, all, yes bool
+	cmd := &cobra.Command{
+		Use:   "remove [ADDRESS...]",
+		Short: "Take addresses off the list and clear their strikes",
+		Long: `Take addresses off the list and clear their strikes.
+
+With filters in place of addresses, it shows what it would remove, and removes
+it only when --yes is given too.`,
+		Example: "  bouncetail suppressions remove ada@example.com\n  bouncetail suppressions remove --domain example.com --since 2h",
+	}
+	filters := addFilters(cmd)
+	cmd.Flags().BoolVar(&all, "all", false, "select every entry")
+	cmd.Flags().BoolVarP(&yes, "yes", "y", false, "remove what the filters select")
+	cmd.Flags().BoolVar(&forget, "forget", false, "also erase the addresses' failures and audit trail")
+	cmd.RunE = func(cmd *cobra.Command, addresses []string) error {
+		query, err := filters()
+		if err != nil {
+			return err
+		}
+		bulk := len(query) > 0 || all
+		if bulk == (len(addresses) > 0) {
+			return usagef("give either addresses, or filters such as --domain, or --all")
+		}
+		if bulk && !yes {
+			return previewRemoval(cmd, e, query)
+		}
+		c, err := e.client()
+		if err != nil {
+			return err
+		}
+		for i, address := range addresses {
+			if addresses[i], err = lookupKey(address); err != nil {
+				return err
+			}
+		}
+		if bulk {
+			err = api.Each(cmd.Context(), c, "/api/suppressions", query, func(entry struct{ Recipient string }) error {
+				addresses = append(addresses, entry.Recipient)
+				return nil
+			})
+		}
+		if err != nil {
+			return err
+		}
+		return remove(cmd, e, c, addresses, forget)
+	}
+	return cmd
+}
+
+func previewRemoval(cmd *cobra.Command, e *env, query url.Values) error {
+	const shown = 20
+	n := 0
+	err := list(cmd, e, "/api/suppressions", query, e.entryPrinter(), func(p *printer, entry *policy.Entry) {
+		if n++; n <= shown {
+			printEntry(p, entry)
+		}
+	})
+	if err == nil && e.json {
+		cmd.PrintErrln("Nothing was removed. Add --yes to remove these.")
+	} else if err == nil {
+		cmd.PrintErrf("This selects %s. Nothing was removed; add --yes to remove them.\n", display.Plural(n, "address"))
+	}
+	return err
+}
+
+func remove(cmd *cobra.Command, e *env, c *api.Client, addresses []string, forget bool) error {
+	total := agent.Removed{NotListed: []string{}}
+	var err error
+	for some := range slices.Chunk(addresses, perRequest) {
+		var done agent.Removed
+		if err = c.Call(cmd.Context(), http.MethodPost, "/api/suppressions/remove", api.Removal{Addresses: some, Forget: forget}, &done); err != nil {
+			break
+		}
+		total.Removed, total.NotListed = total.Removed+done.Removed, append(total.NotListed, done.NotListed...)
+	}
+	if err == nil && len(total.NotListed) > 0 && !forget {
+		err = fmt.Errorf("not on the list: %s", strings.Join(total.NotListed, ", "))
+	}
+	return errors.Join(err, e.show(total, func(p *printer) {
+		p.line("Removed %s.", display.Plural(total.Removed, "address"))
+		if forget && err == nil {
+			p.line("Erased the history of %s.", display.Plural(len(addresses), "address"))
+		}
+	}))
 }

@@ -54,19 +54,22 @@ type Agent struct {
 	sources    []*source
 	sinks      []*sink
 
-	mu       sync.Mutex
-	tx       *store.Tx // the batch
-	tally    tally     // what the batch adds to the counters
-	running  bool
-	storeErr error // why the batch cannot be committed
-	pruned   time.Time
+	mu        sync.Mutex
+	tx        *store.Tx // the batch
+	tally     tally     // what the batch adds to the counters
+	running   bool
+	storeErr  error // why the batch cannot be committed
+	pruned    time.Time
+	brake     *policy.Brake
+	recalled  bool      // the rolling windows have been refilled
+	alertsDue time.Time // no alert ends before this
 }
 
 // New returns an agent that has not changed anything yet.
 func New(o Options) (*Agent, error) {
 	a := &Agent{
 		config: o.Config, store: o.Store, classifier: o.Classifier, counters: o.Counters, log: o.Log,
-		policy: policy.New(o.Config.Policy), tx: o.Store.Begin(), tally: newTally(),
+		policy: policy.New(o.Config.Policy), brake: policy.NewBrake(o.Config.Brake), tx: o.Store.Begin(), tally: newTally(),
 	}
 	defer a.tx.Release()
 	for _, s := range o.Sources {
@@ -75,7 +78,7 @@ func New(o Options) (*Agent, error) {
 		}
 	}
 	for _, s := range o.Sinks {
-		a.sinks = append(a.sinks, &sink{Sink: s, wake: make(chan struct{}, 1)})
+		a.sinks = append(a.sinks, &sink{Sink: s, wake: make(chan struct{}, 1), stale: s.Mirror})
 	}
 	return a, a.tx.Err()
 }
@@ -204,18 +207,10 @@ func (a *Agent) commit() error {
 		s.uncommitted = 0
 	}
 	if a.tally.events > 0 {
-		for _, s := range a.sinks {
-			s.notify()
-		}
+		a.wakeSinks()
 	}
 	a.counters.add(&a.tally)
 	return nil
-}
-
-// emit queues an event for the sinks that want it.
-func (a *Agent) emit(kind string, at time.Time, data any) {
-	a.tx.Emit(kind, at, data)
-	a.tally.events++
 }
 
 // sleep reports whether d passed before ctx ended.

@@ -34,7 +34,7 @@ func NewCounters(version string) *Counters {
 	c.conversions = s.Counter("bouncetail_soft_to_hard_conversions_total", "Addresses suppressed after soft failures.")
 	c.timeToSuppress = s.Histogram("bouncetail_time_to_suppress_seconds", "Time from a bounce in the log to its suppression, except in a first run's backlog.",
 		0.1, 1, 10, 60, 600, 3600, 86400)
-	c.sinkEvents = s.Counter("bouncetail_sink_events_total", "Events that left a sink's queue.", "sink", "result")
+	c.sinkEvents = s.Counter("bouncetail_sink_events_total", "Events that a sink was sent, that it refused, or that its full queue dropped.", "sink", "result")
 	c.sinkErrors = s.Counter("bouncetail_sink_errors_total", "Failed tries to send to a sink.", "sink")
 	return c
 }
@@ -44,6 +44,7 @@ func (c *Counters) startSource(name string) { c.addLines(name, lineCounts{}) }
 func (c *Counters) startSink(name string) {
 	c.sinkEvents.Add(0, name, "sent")
 	c.sinkEvents.Add(0, name, "refused")
+	c.sinkEvents.Add(0, name, "dropped")
 	c.sinkErrors.Add(0, name)
 }
 
@@ -64,6 +65,9 @@ func (c *Counters) add(t *tally) {
 	for _, d := range t.delays {
 		c.timeToSuppress.Add(max(0, d.Seconds()))
 	}
+	for sink, n := range t.dropped {
+		c.sinkEvents.Add(float64(n), sink, "dropped")
+	}
 	c.conversions.Add(float64(t.conversions))
 	*t = newTally()
 }
@@ -75,6 +79,7 @@ type tally struct {
 	delays      []time.Duration
 	conversions int
 	events      int
+	dropped     map[string]int // events, by sink
 }
 
 type attemptLabels struct {
@@ -86,7 +91,7 @@ type attemptLabels struct {
 type lineCounts struct{ read, unreadable, gaps int }
 
 func newTally() tally {
-	return tally{attempts: map[attemptLabels]int{}, lines: map[string]lineCounts{}}
+	return tally{attempts: map[attemptLabels]int{}, lines: map[string]lineCounts{}, dropped: map[string]int{}}
 }
 
 func (t *tally) addAttempt(a *parsers.Attempt) {
@@ -134,6 +139,11 @@ func (a *Agent) Metrics() ([]*metrics.Set, error) {
 	for _, s := range st.Sinks {
 		backlog.Add(float64(s.Backlog), s.Name)
 		aside.Add(float64(s.KeptAside), s.Name)
+	}
+	open := g.Gauge("bouncetail_alerts_open", "Open alerts.", "kind")
+	open.Add(0, "brake")
+	for _, alert := range st.Alerts {
+		open.Add(1, alert.Kind)
 	}
 	listed := g.Gauge("bouncetail_suppressions", "Addresses on the list.", "state", "reason")
 	listed.Add(0, string(policy.Suppressed), string(classifier.UserUnknown))

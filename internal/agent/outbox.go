@@ -8,6 +8,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/bouncetail/bouncetail/internal/display"
 	"github.com/bouncetail/bouncetail/internal/store"
 	"github.com/bouncetail/bouncetail/sinks"
 )
@@ -28,6 +29,8 @@ type Sink struct {
 	sinks.Sink
 	Name  string
 	Types []string
+	// A Mirror copies the list rather than take events, so it is called at the start even without any.
+	Mirror bool
 }
 
 // sink is a Sink at work.
@@ -36,18 +39,12 @@ type sink struct {
 	wake    chan struct{}
 	problem atomic.Pointer[error] // nil while it takes events
 
-	refusals int // in this run
+	stale    bool // a Mirror that has not been called yet
+	refusals int  // in this run
 	// unacked is what it has taken while the store could not be told.
 	unacked struct {
 		n       int
 		refused bool
-	}
-}
-
-func (s *sink) notify() {
-	select {
-	case s.wake <- struct{}{}:
-	default:
 	}
 }
 
@@ -85,7 +82,7 @@ func (a *Agent) feed(ctx context.Context, s *sink, finished <-chan struct{}) err
 			wait = min(2*wait, longestWait)
 		case progress:
 		case last && s.refusals > 0:
-			return fmt.Errorf("sink %s refused %d events, which are kept aside", s.Name, s.refusals)
+			return fmt.Errorf("sink %s refused %s; once that is mended, run 'bouncetail sinks retry'", s.Name, display.Plural(s.refusals, "event"))
 		case last:
 			return nil
 		default:
@@ -119,11 +116,12 @@ func backOff(ctx context.Context, delay time.Duration, deadline time.Time, finis
 func (a *Agent) send(ctx context.Context, s *sink) (progress bool, err error) {
 	if s.unacked.n == 0 && !s.unacked.refused {
 		var events []sinks.Event
-		if err := a.store.View(func(tx *store.Tx) { events = tx.Pending(s.Name, sendBatch) }); err != nil || len(events) == 0 {
+		if err := a.store.View(func(tx *store.Tx) { events = tx.Pending(s.Name, sendBatch) }); err != nil || len(events) == 0 && !s.stale {
 			return false, err
 		}
 		var n int
 		n, err = s.Send(ctx, events)
+		s.stale = s.stale && err != nil
 		a.counters.sinkEvents.Add(float64(n), s.Name, "sent")
 		s.unacked.n, s.unacked.refused = n, errors.Is(err, sinks.ErrRefused)
 		if s.unacked.refused {

@@ -101,6 +101,7 @@ func (a *Agent) read(c chunk) (full, urgent bool) {
 			}
 		}
 		for i := range attempts {
+			attempts[i].Classify(a.classifier)
 			a.apply(&attempts[i], now, s.firstRun)
 		}
 	}

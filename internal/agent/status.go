@@ -11,6 +11,7 @@ import (
 	"github.com/bouncetail/bouncetail/internal/policy"
 	"github.com/bouncetail/bouncetail/internal/store"
 	"github.com/bouncetail/bouncetail/internal/tailer"
+	"github.com/bouncetail/bouncetail/sinks"
 )
 
 // Status is the state at a glance, as of the last commit.
@@ -24,6 +25,7 @@ type Status struct {
 	Problem    string         `json:"problem,omitempty"` // with the store
 	Sources    []SourceStatus `json:"sources"`
 	Sinks      []SinkStatus   `json:"sinks"`
+	Alerts     []sinks.Alert  `json:"alerts"` // open
 }
 
 // SourceStatus says how far a source has been read.
@@ -55,6 +57,7 @@ func (a *Agent) Status(ctx context.Context) (Status, error) {
 	var cursors [][]byte
 	err := a.store.View(func(tx *store.Tx) {
 		totals := tx.Totals()
+		st.Alerts = openAlerts(tx)
 		st.Attempts, st.Review = totals.Attempts, tx.ReviewSize()
 		st.Suppressed, st.Paused = totals.Listed(policy.Suppressed), totals.Listed(policy.Paused)
 		for _, name := range tx.Sinks() {

@@ -10,25 +10,33 @@ const (
 	expireBatch = 5000
 )
 
-// Expire removes the entries that have run out. A running agent does so by itself.
-func (a *Agent) Expire() error {
+// Wake readies an agent that will not run to serve a command: it removes the
+// entries that have run out. If no daemon has run yet, events will wait for the
+// given sinks, by the types that each gets.
+func (a *Agent) Wake(subscriptions map[string][]string) error {
 	a.mu.Lock()
 	defer a.mu.Unlock()
+	if len(a.tx.Subscriptions()) == 0 && len(subscriptions) > 0 {
+		a.tx.Subscribe(subscriptions)
+	}
 	return a.expire(time.Now())
 }
 
 // upkeep keeps the state within its bounds. The caller holds a.mu and has just committed.
 func (a *Agent) upkeep(now time.Time) error {
+	a.tx.Trim()
+	a.watchQueues(now)
 	// What is old by the wall clock may still matter to the lines not yet read.
 	if slices.ContainsFunc(a.sources, func(s *source) bool { return s.catchingUp }) {
-		a.tx.Trim()
+		a.announce(now, false)
 		return a.commit()
 	}
 	if now.Sub(a.pruned) >= pruneEvery {
 		a.pruned = now
 		a.tx.Prune(now)
 	}
-	a.tx.Trim()
+	a.endAlerts(now)
+	a.announce(now, true)
 	return a.expire(now)
 }
 

@@ -7,11 +7,14 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"io"
 	"net/http"
 
 	"github.com/bouncetail/bouncetail/internal/agent"
 	"github.com/bouncetail/bouncetail/internal/display"
 )
+
+const maxBody = 8 << 20
 
 // An Error is the body of every answer that is not a success.
 type Error struct {
@@ -25,6 +28,23 @@ func badRequest(format string, args ...any) error {
 	return &Error{http.StatusBadRequest, fmt.Sprintf(format, args...)}
 }
 
+// ErrorFor returns the answer that err calls for.
+func ErrorFor(err error) *Error {
+	if e, ok := errors.AsType[*Error](err); ok {
+		return e
+	}
+	status := http.StatusInternalServerError
+	switch {
+	case errors.Is(err, agent.ErrNotFound):
+		status = http.StatusNotFound
+	case errors.Is(err, agent.ErrInvalid):
+		status = http.StatusBadRequest
+	case errors.As(err, new(*http.MaxBytesError)):
+		status = http.StatusRequestEntityTooLarge
+	}
+	return &Error{status, err.Error()}
+}
+
 type server struct{ agent *agent.Agent }
 
 // An endpoint returns what to answer with, as JSON.
@@ -32,14 +52,29 @@ type endpoint func(*http.Request) (any, error)
 
 func (s server) routes() map[string]endpoint {
 	return map[string]endpoint{
-		"GET /api/status":                   s.status,
-		"GET /api/suppressions":             s.listSuppressions,
-		"GET /api/failures":                 s.listFailures,
+		"GET /api/status": func(r *http.Request) (any, error) { return s.agent.Status(r.Context()) },
+		"GET /api/alerts": func(*http.Request) (any, error) { return s.agent.Alerts() },
+		"GET /api/rules":  func(r *http.Request) (any, error) { return pageOf(r, s.agent.Rules()) },
+
+		"GET /api/suppressions":              s.listSuppressions,
+		"POST /api/suppressions":             s.addSuppression,
+		"GET /api/suppressions/{address}":    s.getSuppression,
+		"PUT /api/suppressions/{address}":    s.addSuppression,
+		"DELETE /api/suppressions/{address}": s.deleteSuppression,
+		"POST /api/suppressions/import":      s.importEntries,
+		"POST /api/suppressions/remove":      s.removeEntries,
+		"GET /api/explain/{address}":         s.explain,
+		"GET /api/failures":                  s.listFailures,
+		"POST /api/ingest":                   s.ingest,
+
 		"GET /api/review":                   s.listReview,
 		"GET /api/review/addresses":         s.listHeld,
 		"POST /api/review/{target}/accept":  s.acceptReview,
 		"POST /api/review/{target}/dismiss": s.dismissReview,
-		"GET /api/rules":                    s.listRules,
+
+		"POST /api/sinks/{name}/retry":   func(r *http.Request) (any, error) { return s.agent.Retry(r.PathValue("name")) },
+		"POST /api/sinks/{name}/replay":  func(r *http.Request) (any, error) { return s.agent.Replay(r.PathValue("name")) },
+		"POST /api/sinks/{name}/discard": func(r *http.Request) (any, error) { return s.agent.Discard(r.PathValue("name")) },
 	}
 }
 
@@ -49,35 +84,48 @@ func Handler(a *agent.Agent) http.Handler {
 	for pattern, e := range (server{a}).routes() {
 		mux.Handle(pattern, e)
 	}
-	return mux
+	return http.MaxBytesHandler(mux, maxBody)
 }
 
 func (e endpoint) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	status := http.StatusOK
-	body, err := e(r)
-	if err != nil {
-		failure, ok := errors.AsType[*Error](err)
-		if errors.Is(err, agent.ErrNotFound) {
-			failure = &Error{http.StatusNotFound, err.Error()}
-		} else if !ok {
-			failure = &Error{http.StatusInternalServerError, err.Error()}
-		}
-		status, body = failure.Status, failure
+	if body, err := e(r); err != nil {
+		fail(w, err)
+	} else {
+		answer(w, http.StatusOK, body)
 	}
+}
+
+func fail(w http.ResponseWriter, err error) {
+	e := ErrorFor(err)
+	answer(w, e.Status, e)
+}
+
+func answer(w http.ResponseWriter, status int, body any) {
 	w.Header().Set("Content-Type", "application/json")
 	w.Header().Set("X-Content-Type-Options", "nosniff")
 	w.WriteHeader(status)
 	_ = json.NewEncoder(w).Encode(body) // It fails only if the caller has gone.
 }
 
-func (s server) status(r *http.Request) (any, error) { return s.agent.Status(r.Context()) }
-
-func (s server) listSuppressions(r *http.Request) (any, error) {
-	after, limit, err := paging(r)
-	if err != nil {
-		return nil, err
+// decode reads a request's JSON body into v. An empty one leaves v alone.
+func decode(r *http.Request, v any) error {
+	body, err := io.ReadAll(r.Body)
+	if err != nil || len(body) == 0 {
+		return err
 	}
-	return s.agent.Entries(after, limit)
+	if err := json.Unmarshal(body, v); err != nil {
+		return badRequest("the body is not the JSON that this route takes: %v", err)
+	}
+	return nil
+}
+
+// decodeMany is like decode, and bounds the list in v.
+func decodeMany[T any](r *http.Request, v any, list *[]T) error {
+	err := decode(r, v)
+	if err == nil && len(*list) > maxPage {
+		return badRequest("send at most %d in one request", maxPage)
+	}
+	return err
 }
 
 // actorHeader names the person behind a request, for the audit trail.

@@ -25,13 +25,3 @@ func (s server) acceptReview(r *http.Request) (any, error) {
 func (s server) dismissReview(r *http.Request) (any, error) {
 	return s.agent.Resolve(r.PathValue("target"), false, actor(r))
 }
-
-func (s server) listRules(r *http.Request) (any, error) { return pageOf(r, s.agent.Rules()) }
-
-func (s server) listFailures(r *http.Request) (any, error) {
-	from, limit, err := numericPaging(r)
-	if err != nil {
-		return nil, err
-	}
-	return s.agent.Failures(from, limit)
-}

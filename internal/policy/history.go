@@ -16,6 +16,9 @@ const (
 	Paused     State = "paused"
 )
 
+// Valid reports whether s is one of the states.
+func (s State) Valid() bool { return s == Suppressed || s == Paused }
+
 // A Source says how an entry came to be.
 type Source string
 
@@ -25,6 +28,9 @@ const (
 	Manual    Source = "manual"
 	Import    Source = "import"
 )
+
+// Valid reports whether s is one of the sources.
+func (s Source) Valid() bool { return s == Automatic || s == Manual || s == Import }
 
 // An Entry is one address on the list.
 type Entry struct {
@@ -42,6 +48,18 @@ type Entry struct {
 
 // Expired reports whether the entry has run out by t.
 func (e *Entry) Expired(t time.Time) bool { return e.ExpiresAt != nil && !e.ExpiresAt.After(t) }
+
+// Outweighs reports whether e, which may be nil, holds mail back at least as
+// firmly and as long as other would.
+func (e *Entry) Outweighs(other *Entry) bool {
+	switch {
+	case e == nil, e.Weak() && !other.Weak():
+		return false
+	case e.State != other.State:
+		return e.State == Suppressed
+	}
+	return e.ExpiresAt == nil || other.Expired(*e.ExpiresAt)
+}
 
 // A Strike is one message that failed softly.
 type Strike struct {
@@ -88,6 +106,15 @@ func (h *History) Standing() (n int, first, last time.Time) {
 	return n, first, last
 }
 
+// Pardon clears the strikes and removes the entry, which it returns.
+func (h *History) Pardon() (e *Entry) {
+	for i := range h.Strikes {
+		h.Strikes[i].Cleared = true
+	}
+	e, h.Entry = h.Entry, nil
+	return e
+}
+
 // never is later than any clock.
 var never = time.Date(9999, 1, 1, 0, 0, 0, 0, time.UTC)
 
@@ -97,7 +124,7 @@ func (h *History) Due() time.Time {
 	if e := h.Entry; e != nil && e.ExpiresAt != nil && (h.ForgetAt.IsZero() || e.ExpiresAt.Before(h.ForgetAt)) {
 		return *e.ExpiresAt
 	}
-	if h.Entry != nil && h.Entry.weak() && h.ForgetAt.IsZero() {
+	if h.Entry != nil && h.Entry.Weak() && h.ForgetAt.IsZero() {
 		return never
 	}
 	return h.ForgetAt

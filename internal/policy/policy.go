@@ -34,6 +34,8 @@ const (
 	Cleared        Outcome = "cleared"
 	UnknownReply   Outcome = "unknown_reply"
 	DomainTookMail Outcome = "domain_took_mail"
+	Braked         Outcome = "brake"
+	Untrusted      Outcome = "untrusted"
 )
 
 // Meaning says it in words.
@@ -45,6 +47,8 @@ func (o Outcome) Meaning() string {
 		Cleared:        "strikes cleared",
 		UnknownReply:   "no rule knows the reply",
 		DomainTookMail: "the domain is unknown, but took mail lately",
+		Braked:         "held by the brake, as too many bounced at once",
+		Untrusted:      "told by a bounce mail, which anyone can forge",
 	}[o]
 }
 
@@ -67,6 +71,7 @@ type Facts struct {
 	Now             time.Time // the wall clock, which only says how long to store strikes
 	LastDelivery    time.Time // of any remote mail
 	DomainDelivered time.Time // when the recipient's domain last took mail
+	Braked          bool      // a brake covers the attempt
 }
 
 // A Policy applies one configuration.
@@ -113,7 +118,7 @@ func (p *Policy) Decide(key string, h *History, a *parsers.Attempt, f Facts) Dec
 	case a.Class == classifier.Block:
 	case p.Protects(key):
 		d.Outcome = Protected
-	case h.Entry != nil && h.Entry.ExpiresAt == nil && (a.Class != classifier.Hard || !h.Entry.weak()):
+	case h.Entry != nil && h.Entry.ExpiresAt == nil && (a.Class != classifier.Hard || !h.Entry.Weak()):
 		// Listed for good already.
 	case a.Class == classifier.Soft:
 		if p.strikes(a, f) {
@@ -123,6 +128,8 @@ func (p *Policy) Decide(key string, h *History, a *parsers.Attempt, f Facts) Dec
 		d.Outcome = UnknownReply
 	case a.Reason == classifier.DomainUnknown && f.At.Sub(f.DomainDelivered) < p.TrustDomainFor.Duration:
 		d.Outcome = DomainTookMail
+	case f.Braked:
+		d.Outcome = Braked
 	default:
 		h.Entry = NewEntry(key, h, a, f.At)
 		d.Outcome, d.Added = Listed, h.Entry
@@ -140,9 +147,9 @@ func NewEntry(key string, h *History, a *parsers.Attempt, at time.Time) *Entry {
 	}
 }
 
-// weak reports whether the entry rests on less than proof or a person's word,
+// Weak reports whether the entry rests on less than proof or a person's word,
 // so that a delivery overturns it.
-func (e *Entry) weak() bool {
+func (e *Entry) Weak() bool {
 	return e.Source != Manual && e.Class == classifier.Soft || e.Source == Automatic && e.Class == classifier.Unknown
 }
 
@@ -159,7 +166,7 @@ func deliver(h *History, at time.Time, d *Decision) {
 			s.Cleared, d.Outcome = true, Cleared
 		}
 	}
-	if n, _, _ := h.Standing(); n == 0 && h.Entry != nil && h.Entry.weak() && !h.Entry.CreatedAt.After(at) {
+	if n, _, _ := h.Standing(); n == 0 && h.Entry != nil && h.Entry.Weak() && !h.Entry.CreatedAt.After(at) {
 		d.Outcome, d.Lifted, h.Entry = Cleared, h.Entry, nil
 	}
 }
@@ -199,7 +206,7 @@ func (p *Policy) strike(key string, h *History, a *parsers.Attempt, f Facts, d *
 
 	n, first, last := h.Standing()
 	old := h.Entry
-	if n < p.Strikes || old != nil && !old.weak() {
+	if n < p.Strikes || old != nil && !old.Weak() {
 		return
 	}
 	e := NewEntry(key, h, a, f.At)

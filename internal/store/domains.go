@@ -5,37 +5,49 @@ import (
 	"time"
 )
 
-// AddDelivery notes that a domain took mail. Its latest keep deliveries are remembered.
-func (tx *Tx) AddDelivery(domain string, at time.Time, keep int) {
-	value := tx.writes[domains][domain]
-	fresh := value == nil
-	if fresh {
-		old := unstamp(tx.get(domains, domain))
-		value = append(stamp(len(old)+4), old...)
-	}
-	if times := unstamp(value); len(times) >= 4*keep {
-		copy(times, times[4:])
-		binary.BigEndian.PutUint32(times[len(times)-4:], uint32(at.Unix()))
-		if !fresh {
-			return
-		}
-	} else {
-		value = binary.BigEndian.AppendUint32(value, uint32(at.Unix()))
-	}
-	tx.put(domains, domain, value)
+// A domain's deliveries are stored as runs, oldest first: a second, and how many fell in it.
+const runSize = 8
+
+func readRun(runs []byte) (second int64, n int) {
+	return int64(binary.BigEndian.Uint32(runs)), int(binary.BigEndian.Uint32(runs[4:]))
 }
 
-// Deliveries returns when a domain last took mail, and how many of its
-// remembered deliveries came after a given time.
-func (tx *Tx) Deliveries(domain string, after time.Time) (last time.Time, n int) {
-	for times := unstamp(tx.get(domains, domain)); len(times) >= 4; times = times[4:] {
-		at := time.Unix(int64(binary.BigEndian.Uint32(times)), 0)
-		if at.After(after) {
-			n++
+// AddDelivery notes that a domain or provider took mail. Its deliveries within
+// window are remembered, and its latest keep whatever their age.
+func (tx *Tx) AddDelivery(scope string, at time.Time, window time.Duration, keep int) {
+	value := tx.writes[domains][scope]
+	if value == nil {
+		old := trimRuns(unstamp(tx.get(domains, scope)), at, window, keep)
+		value = append(stamp(len(old)+4*runSize), old...)
+	} else if last := value[len(value)-runSize:]; binary.BigEndian.Uint32(last) == uint32(at.Unix()) {
+		binary.BigEndian.PutUint32(last[4:], binary.BigEndian.Uint32(last[4:])+1)
+		return
+	}
+	tx.put(domains, scope, binary.BigEndian.AppendUint32(binary.BigEndian.AppendUint32(value, uint32(at.Unix())), 1))
+}
+
+func trimRuns(runs []byte, now time.Time, window time.Duration, keep int) []byte {
+	const maxRuns = 10_000 // However the stamps jump about.
+	start := len(runs)
+	for ; start >= runSize && len(runs)-start < maxRuns*runSize; start -= runSize {
+		second, n := readRun(runs[start-runSize:])
+		if keep <= 0 && second < now.Add(-window).Unix() {
+			break
 		}
-		if at.After(last) {
-			last = at
+		keep -= n
+	}
+	return runs[start:]
+}
+
+// Deliveries returns when a domain or provider last took mail, and how many of
+// its remembered deliveries came after a given time.
+func (tx *Tx) Deliveries(scope string, after time.Time) (last time.Time, count int) {
+	var latest int64
+	for runs := unstamp(tx.get(domains, scope)); len(runs) >= runSize; runs = runs[runSize:] {
+		second, n := readRun(runs)
+		if latest = max(latest, second); second > after.Unix() {
+			count += n
 		}
 	}
-	return last, n
+	return time.Unix(latest, 0), count
 }

@@ -30,23 +30,47 @@ func (tx *Tx) Subscriptions() map[string][]string {
 	return tx.subscriptions
 }
 
-// Emit queues an event for the sinks that subscribe to its type.
-func (tx *Tx) Emit(kind string, at time.Time, data any) {
+// Emit queues an event for the sinks that subscribe to its type, and returns
+// those that do not get it because they have limit events already.
+func (tx *Tx) Emit(kind string, at time.Time, data any, limit int) (full []string) {
 	var event []byte
 	for sink, types := range tx.Subscriptions() {
 		if !slices.Contains(types, kind) {
 			continue
 		}
 		if event == nil {
-			// The ID is random, as a counter would repeat itself after a restore.
-			event = fmt.Appendf(nil, "evt_%s %s %s ", rand.Text(), kind, at.UTC().Format(time.RFC3339Nano))
-			event = tx.encode(event, data)
+			event = tx.encodeEvent(kind, at, data)
 		}
-		if tx.events == nil {
-			tx.events = map[string][][]byte{}
+		if !tx.push(sink, event, limit) {
+			full = append(full, sink)
 		}
-		tx.events[sink] = append(tx.events[sink], event)
 	}
+	return full
+}
+
+// EmitTo is like Emit for one sink, whatever it subscribes to, and reports whether it had room.
+func (tx *Tx) EmitTo(sink, kind string, at time.Time, data any, limit int) bool {
+	return tx.push(sink, tx.encodeEvent(kind, at, data), limit)
+}
+
+func (tx *Tx) push(sink string, event []byte, limit int) bool {
+	if tx.events == nil {
+		tx.events, tx.queued = map[string][][]byte{}, map[string]int{}
+	}
+	if len(tx.events[sink]) == 0 {
+		pending, refused := tx.Backlog(sink)
+		tx.queued[sink] = pending + refused
+	}
+	if tx.queued[sink]+len(tx.events[sink]) >= limit {
+		return false
+	}
+	tx.events[sink] = append(tx.events[sink], event)
+	return true
+}
+
+// encodeEvent gives the event a random ID, as a counter would repeat itself after a restore.
+func (tx *Tx) encodeEvent(kind string, at time.Time, data any) []byte {
+	return tx.encode(fmt.Appendf(nil, "evt_%s %s %s ", rand.Text(), kind, at.UTC().Format(time.RFC3339Nano)), data)
 }
 
 func (tx *Tx) decodeEvent(value []byte) (e sinks.Event) {
@@ -102,6 +126,11 @@ func eachQueued(q *bolt.Bucket, limit int, fn func(key, event []byte)) {
 	}
 }
 
+func length(q *bolt.Bucket) (n int) {
+	eachQueued(q, 1, func(key, _ []byte) { n = int(q.Sequence()-binary.BigEndian.Uint64(key)) + 1 })
+	return n
+}
+
 func (tx *Tx) queue(b bucket, sink string) *bolt.Bucket {
 	if queues := tx.bucket(b); queues != nil {
 		return queues.Bucket([]byte(sink))
@@ -118,10 +147,6 @@ func (tx *Tx) Pending(sink string, limit int) []sinks.Event {
 
 // Backlog returns how many events wait for a sink, and how many it has refused.
 func (tx *Tx) Backlog(sink string) (pending, refused int) {
-	length := func(q *bolt.Bucket) (n int) {
-		eachQueued(q, 1, func(key, _ []byte) { n = int(q.Sequence()-binary.BigEndian.Uint64(key)) + 1 })
-		return n
-	}
 	return length(tx.queue(outbox, sink)), length(tx.queue(aside, sink))
 }
 
@@ -154,4 +179,34 @@ func (s *Store) Ack(sink string, n int, refused bool) error {
 		}
 		return enqueue(aside.in(tx), sink, events[n-1])
 	})
+}
+
+// Requeue moves up to limit of the events that a sink has refused to the end of
+// its queue, and returns how many.
+func (s *Store) Requeue(sink string, limit int) (n int, err error) {
+	err = s.update(func(tx *bolt.Tx) error {
+		events, err := dequeue(aside.in(tx), sink, limit)
+		if n = len(events); err != nil {
+			return err
+		}
+		return enqueue(outbox.in(tx), sink, events...)
+	})
+	return n, err
+}
+
+// Discard drops the events that a sink has refused and, if asked, those that wait
+// for it, which no goroutine may be sending. It returns how many there were.
+func (s *Store) Discard(sink string, pending bool) (n int, err error) {
+	err = s.update(func(tx *bolt.Tx) error {
+		for _, b := range []bucket{aside, outbox} {
+			if q := b.in(tx).Bucket([]byte(sink)); q != nil && (b == aside || pending) {
+				n += length(q)
+				if err := b.in(tx).DeleteBucket([]byte(sink)); err != nil {
+					return err
+				}
+			}
+		}
+		return nil
+	})
+	return n, err
 }

@@ -18,6 +18,7 @@ var bounds = []struct {
 	{messages, 14 * day, 1_000_000},
 	{domains, 30 * day, 200_000},
 	{review, 90 * day, 100_000},
+	{alerts, 30 * day, 10_000},
 }
 
 // stamp starts a stamped value, with room for n more bytes.

@@ -12,6 +12,7 @@ import (
 type Totals struct {
 	Attempts     int                                        `json:"attempts,omitempty"`
 	LastDelivery time.Time                                  `json:"last_delivery,omitzero"` // of remote mail
+	ListVersion  uint64                                     `json:"list_version,omitempty"` // grows with each change to an entry
 	TrailEnd     uint64                                     `json:"trail_end,omitempty"`    // kept by AddRecord
 	Entries      map[policy.State]map[classifier.Reason]int `json:"entries,omitempty"`      // kept by SetHistory
 }
@@ -42,6 +43,7 @@ func (t *Totals) count(e *policy.Entry, n int) {
 		t.Entries[e.State] = map[classifier.Reason]int{}
 	}
 	t.Entries[e.State][e.Reason] += n
+	t.ListVersion++
 }
 
 // History returns what is remembered of the address with that key.
@@ -62,7 +64,7 @@ func (tx *Tx) InDoubt(key string) bool {
 }
 
 func (tx *Tx) decodeHistory(data []byte) (h policy.History) {
-	tx.decode(data, &h)
+	tx.decode(data[min(1, len(data)):], &h)
 	return h
 }
 
@@ -73,22 +75,26 @@ func (tx *Tx) SetHistory(key string, h policy.History) {
 	tx.Totals().count(h.Entry, 1)
 	if was, is := old.Due(), h.Due(); !was.Equal(is) {
 		if !was.IsZero() {
-			tx.put(due, dueKey(was, key), nil)
+			tx.put(due, timeKey(was, key), nil)
 		}
 		if !is.IsZero() {
-			tx.put(due, dueKey(is, key), []byte{})
+			tx.put(due, timeKey(is, key), []byte{})
 			tx.inDoubt.add(key)
 		}
 	}
 	if h.IsZero() {
 		tx.put(recipients, key, nil)
-	} else {
-		tx.put(recipients, key, tx.encode(nil, &h))
+		return
 	}
+	state := byte('-')
+	if h.Entry != nil {
+		state = h.Entry.State[0]
+	}
+	tx.put(recipients, key, tx.encode([]byte{state}, &h))
 }
 
-// dueKey rounds t up, so that what it finds is due indeed.
-func dueKey(t time.Time, key string) string {
+// timeKey rounds t up, so that what it finds is due indeed.
+func timeKey(t time.Time, key string) string {
 	return string(binary.BigEndian.AppendUint64(nil, uint64(max(0, t.Unix()+1)))) + key
 }
 
@@ -105,15 +111,15 @@ func (tx *Tx) Due(now time.Time, limit int) []string {
 	return keys
 }
 
-// Entries calls fn with the entries whose keys come after a given one and pass
+// Entries calls fn with the entries that come after a given key and pass
 // want, until fn returns false or it has passed over many. It returns the key to
 // go on after, or "" at the end.
-func (tx *Tx) Entries(after string, want func(key []byte) bool, fn func(*policy.Entry) bool) (next string) {
-	const keyCost, entryCost = 1, 50
-	budget := 250_000 // Some tens of milliseconds.
+func (tx *Tx) Entries(after string, want func(key []byte, state policy.State) bool, fn func(*policy.Entry) bool) (next string) {
+	const keyCost, entryCost = 1, 10
+	budget := 60_000 // Some tens of milliseconds.
 	tx.each(recipients, after+"\x00", func(key, value []byte) bool {
 		budget -= keyCost
-		if want(key) {
+		if state := stateOf(value); state != "" && want(key, state) {
 			budget -= entryCost
 			if h := tx.decodeHistory(value); h.Entry != nil && !fn(h.Entry) {
 				budget = 0
@@ -125,4 +131,34 @@ func (tx *Tx) Entries(after string, want func(key []byte) bool, fn func(*policy.
 		return budget > 0
 	})
 	return next
+}
+
+func stateOf(history []byte) policy.State {
+	for _, state := range [...]policy.State{policy.Suppressed, policy.Paused} {
+		if len(history) > 0 && history[0] == state[0] {
+			return state
+		}
+	}
+	return ""
+}
+
+// Listed calls yield with every listed address, in order, outside any transaction.
+func (s *Store) Listed(yield func(key string, state policy.State)) error {
+	for after, more := "", true; more; more = after != "" {
+		var keys []string
+		var states []policy.State
+		err := s.View(func(tx *Tx) {
+			after = tx.Entries(after, func(key []byte, state policy.State) bool {
+				keys, states = append(keys, string(key)), append(states, state)
+				return false
+			}, nil)
+		})
+		if err != nil {
+			return err
+		}
+		for i, key := range keys {
+			yield(key, states[i])
+		}
+	}
+	return nil
 }

@@ -32,21 +32,22 @@ const version = 1
 type bucket int
 
 const (
-	meta       bucket = iota // "version", "totals", "subscriptions": JSON
+	meta       bucket = iota // "version", "totals", "subscriptions", "alerts": JSON
 	cursors                  // source name: the tailer's cursor
 	messages                 // source name, NUL, parser's key: stamped parser state
-	recipients               // address: policy.History as JSON
+	recipients               // address: the first letter of its state, or '-'; policy.History as JSON
 	due                      // time, address: nothing; recipients by History.Due
-	domains                  // domain: stamped times of its latest deliveries
+	domains                  // domain or @provider: stamped runs of its latest deliveries
 	review                   // address: stamped []ReviewItem as JSON
 	trail                    // bytes ever written before it: stamped address, NUL, Record as JSON
+	alerts                   // time resolved, key: stamped sinks.Alert as JSON
 	outbox                   // a bucket for each sink; sequence number: event
 	aside                    // as outbox, for the events that a sink refused
 	bucketCount
 )
 
 var bucketNames = [bucketCount]string{
-	"meta", "cursors", "messages", "recipients", "due", "domains", "review", "trail", "outbox", "aside",
+	"meta", "cursors", "messages", "recipients", "due", "domains", "review", "trail", "alerts", "outbox", "aside",
 }
 
 func (b bucket) in(tx *bolt.Tx) *bolt.Bucket { return tx.Bucket([]byte(bucketNames[b])) }

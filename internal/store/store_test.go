@@ -60,7 +60,7 @@ func TestAFailedCommitCanBeRepeated(t *testing.T) {
 	tx.Subscribe(map[string][]string{"app": {"kind"}})
 	tx.SetCursor("log", make([]byte, 1<<20))
 	tx.SetHistory("a@example.com", policy.History{Entry: &policy.Entry{State: policy.Suppressed}})
-	tx.Emit("kind", time.Now(), 1)
+	tx.Emit("kind", time.Now(), 1, 10)
 	stored := func() (n int) {
 		check(t, s.View(func(tx *Tx) {
 			n = len(tx.Sources()) + tx.Totals().Listed(policy.Suppressed) + len(tx.Pending("app", 9))
@@ -112,10 +112,8 @@ func TestOnlyTheLatestDeliveriesAreKept(t *testing.T) {
 	_, tx := open(t)
 	start := time.Unix(1e9, 0)
 	for i := range 10 {
-		tx.AddDelivery("example.com", start.Add(time.Duration(i)*time.Hour), 3)
-		if i%4 == 0 {
-			check(t, tx.Commit())
-		}
+		tx.AddDelivery("example.com", start.Add(time.Duration(i)*time.Hour), time.Minute, 2)
+		check(t, tx.Commit())
 	}
 	if last, n := tx.Deliveries("example.com", start); n != 3 || last.Sub(start) != 9*time.Hour {
 		t.Errorf("got %d deliveries, the last at %v", n, last)

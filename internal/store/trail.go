@@ -2,9 +2,13 @@ package store
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/binary"
+	"fmt"
+	"iter"
 	"time"
 
+	"github.com/bouncetail/bouncetail/classifier"
 	"github.com/bouncetail/bouncetail/internal/policy"
 	"github.com/bouncetail/bouncetail/parsers"
 )
@@ -27,6 +31,24 @@ type Record struct {
 	Attempt *parsers.Attempt `json:"attempt,omitempty"`
 }
 
+// Summary says in one line what happened.
+func (r *Record) Summary() string {
+	text := r.What
+	if r.By != "" {
+		text += " by " + r.By
+	}
+	if a := r.Attempt; a != nil && a.Class != classifier.Delivered {
+		text += fmt.Sprintf(", %s (%s)", a.Reason, a.Class)
+	}
+	if result := cmp.Or(string(r.State), r.Outcome.Meaning()); result != "" {
+		text += ": " + result
+	}
+	if r.Note != "" {
+		text += " (" + r.Note + ")"
+	}
+	return text
+}
+
 func trailKey(offset uint64) string { return string(binary.BigEndian.AppendUint64(nil, offset)) }
 
 // AddRecord appends to the trail.
@@ -36,15 +58,15 @@ func (tx *Tx) AddRecord(key string, r *Record) {
 	tx.Totals().TrailEnd += uint64(len(value))
 }
 
-// Records calls fn with the records from a position on, oldest first: those of
-// the address with that key, or all if it is "". It stops when fn returns false or
+// Records calls fn with the records from a position on, oldest first, whose
+// addresses pass want. It stops when fn returns false or
 // it has passed over many, and returns where to go on, or 0 at the end.
-func (tx *Tx) Records(from uint64, key string, fn func(position uint64, r *Record) bool) (next uint64) {
-	budget, want := 200_000, []byte(key)
+func (tx *Tx) Records(from uint64, want func(key []byte) bool, fn func(position uint64, r *Record) bool) (next uint64) {
+	budget := 200_000
 	tx.each(trail, trailKey(from), func(k, value []byte) bool {
 		position := binary.BigEndian.Uint64(k)
 		budget--
-		if address, data, _ := bytes.Cut(unstamp(value), []byte{0}); key == "" || bytes.Equal(address, want) {
+		if key, data := splitRecord(value); want(key) {
 			var r Record
 			if tx.decode(data, &r); !fn(position, &r) {
 				budget = 0
@@ -58,8 +80,52 @@ func (tx *Tx) Records(from uint64, key string, fn func(position uint64, r *Recor
 	return next
 }
 
-// DeleteRecord removes the record at a position.
-func (tx *Tx) DeleteRecord(position uint64) { tx.put(trail, trailKey(position), nil) }
+func splitRecord(value []byte) (key, data []byte) {
+	key, data, _ = bytes.Cut(unstamp(value), []byte{0})
+	return key, data
+}
+
+// LatestAttempts yields, oldest first, the keys and records of the attempts that
+// were counted within a span before the last one; 100,000 at most.
+func (tx *Tx) LatestAttempts(span time.Duration) iter.Seq2[string, *Record] {
+	var first []byte
+	var last time.Time
+	budget := 100_000
+	tx.eachBackward(trail, "", func(position, value []byte) bool {
+		var r struct {
+			At      time.Time `json:"at"`
+			By      string    `json:"by"`
+			Attempt *struct{} `json:"attempt"`
+		}
+		_, data := splitRecord(value)
+		if tx.decode(data, &r); r.Attempt != nil && r.By == "" {
+			if last = cmp.Or(last, r.At); last.Sub(r.At) >= span {
+				return false
+			}
+			first = position
+		}
+		budget--
+		return budget > 0
+	})
+	return func(yield func(string, *Record) bool) {
+		tx.each(trail, string(first), func(_, value []byte) bool {
+			var r Record
+			key, data := splitRecord(value)
+			tx.decode(data, &r)
+			return first != nil && (r.Attempt == nil || r.By != "" || yield(string(key), &r))
+		})
+	}
+}
+
+// EraseRecords deletes the committed records of some addresses.
+func (tx *Tx) EraseRecords(keys map[string]bool) {
+	tx.each(trail, "", func(position, value []byte) bool {
+		if key, _ := splitRecord(value); keys[string(key)] {
+			tx.put(trail, string(position), nil)
+		}
+		return true
+	})
+}
 
 func (tx *Tx) pruneTrail(oldest time.Time) {
 	end := tx.Totals().TrailEnd

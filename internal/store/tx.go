@@ -25,6 +25,8 @@ type Tx struct {
 	writes        [bucketCount]map[string][]byte // a nil value deletes
 	events        map[string][][]byte            // by sink
 	totals        *Totals
+	alerts        map[string]*OpenAlert
+	queued        map[string]int // events stored for a sink when this batch first had one for it
 	subscriptions map[string][]string
 	written       [bucketCount]int // since the bucket was last pruned
 
@@ -66,6 +68,9 @@ func (tx *Tx) Commit() error {
 	if tx.totals != nil {
 		tx.putChanged(meta, "totals", tx.totals)
 	}
+	if len(tx.alerts) > 0 || tx.alerts != nil && tx.get(meta, "alerts") != nil {
+		tx.putChanged(meta, "alerts", tx.alerts)
+	}
 	tx.Release()
 	dirty := len(tx.events) > 0 || slices.ContainsFunc(tx.writes[:], func(w map[string][]byte) bool { return len(w) > 0 })
 	if tx.err != nil || !dirty {
@@ -95,7 +100,7 @@ func (tx *Tx) Commit() error {
 		tx.written[b] += len(tx.writes[b])
 		tx.writes[b] = nil
 	}
-	tx.events = nil
+	tx.events, tx.queued = nil, nil
 	return nil
 }
 
@@ -171,6 +176,23 @@ func (tx *Tx) each(b bucket, from string, fn func(key, value []byte) bool) {
 		if !fn(k, v) {
 			return
 		}
+	}
+}
+
+// eachBackward is like each, for the keys with a prefix, from the last.
+func (tx *Tx) eachBackward(b bucket, prefix string, fn func(key, value []byte) bool) {
+	stored := tx.bucket(b)
+	if stored == nil {
+		return
+	}
+	c := stored.Cursor()
+	k, v := c.Seek([]byte(prefix + "\xff\xff"))
+	if k == nil {
+		k, v = c.Last()
+	} else {
+		k, v = c.Prev()
+	}
+	for ; k != nil && bytes.HasPrefix(k, []byte(prefix)) && tx.err == nil && fn(k, v); k, v = c.Prev() {
 	}
 }
 

@@ -1,0 +1,112 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"os"
+	"strings"
+
+	"github.com/bouncetail/bouncetail/config"
+	"github.com/bouncetail/bouncetail/internal/agent"
+	"github.com/bouncetail/bouncetail/internal/policy"
+	"github.com/bouncetail/bouncetail/internal/store"
+	"github.com/bouncetail/bouncetail/sinks"
+	"github.com/bouncetail/bouncetail/sinks/file"
+	"github.com/bouncetail/bouncetail/sinks/listmonk"
+	"github.com/bouncetail/bouncetail/sinks/pagerduty"
+	"github.com/bouncetail/bouncetail/sinks/slack"
+	"github.com/bouncetail/bouncetail/sinks/table"
+	"github.com/bouncetail/bouncetail/sinks/webhook"
+)
+
+// newSinks returns the configured sinks or, if asked to print, one that prints
+// what they would have got.
+func newSinks(cfg *config.Config, st *store.Store, printInstead bool) ([]agent.Sink, error) {
+	var all []agent.Sink
+	types := config.Sink{Events: []string{"suppression.*", "alert.*"}}.EventTypes()
+	for _, c := range cfg.Sinks {
+		sink, err := newSink(c, listing{st, policy.New(cfg.Policy)})
+		if err != nil {
+			return nil, usagef("sink %s: %w", c.Name, err)
+		}
+		all = append(all, agent.Sink{Sink: sink, Name: c.Name, Types: c.EventTypes(), Mirror: c.Type == "table"})
+		types = append(types, c.EventTypes()...)
+	}
+	if printInstead {
+		all = []agent.Sink{{Sink: stdoutSink{}, Name: "stdout", Types: types}}
+	}
+	return all, nil
+}
+
+// A listing is the list as a table sink reads it.
+type listing struct {
+	store  *store.Store
+	policy *policy.Policy
+}
+
+func (l listing) each(yield func(recipient string, paused bool)) error {
+	return l.store.Listed(func(key string, state policy.State) {
+		if !l.policy.Protects(key) {
+			yield(key, state == policy.Paused)
+		}
+	})
+}
+
+func (l listing) version() (version uint64, err error) {
+	err = l.store.View(func(tx *store.Tx) { version = tx.Totals().ListVersion })
+	return version, err
+}
+
+func newSink(c config.Sink, list listing) (sinks.Sink, error) {
+	var secret string
+	if c.SecretFile != "" {
+		var err error
+		if secret, err = readSecret(c.SecretFile); err != nil {
+			return nil, fmt.Errorf("secret_file: %w", err)
+		}
+	}
+	switch c.Type {
+	case "file":
+		return file.New(c.Path), nil
+	case "webhook":
+		return webhook.New(webhook.Options{URL: c.URL, Secrets: strings.Fields(secret), Headers: c.Headers, Timeout: c.Timeout.Duration})
+	case "table":
+		return table.New(table.Options{
+			Path: c.Path, Format: cmp.Or(c.Format, "postfix"), IncludePaused: c.IncludePaused, Command: c.Command, List: list.each, Version: list.version,
+		})
+	case "listmonk":
+		return listmonk.New(listmonk.Options{URL: c.URL, User: c.User, Token: secret, Timeout: c.Timeout.Duration})
+	case "slack":
+		return slack.New(slack.Options{URL: cmp.Or(secret, c.URL), Timeout: c.Timeout.Duration})
+	case "pagerduty":
+		return pagerduty.New(pagerduty.Options{URL: c.URL, RoutingKey: secret, Timeout: c.Timeout.Duration})
+	}
+	return nil, fmt.Errorf("unknown type %q", c.Type)
+}
+
+func readSecret(path string) (string, error) {
+	data, err := os.ReadFile(path)
+	if err != nil {
+		return "", fmt.Errorf("%w; it must exist and be readable by the user that runs bouncetail", err)
+	}
+	secret := strings.TrimSpace(strings.TrimPrefix(string(data), "\ufeff"))
+	if secret == "" {
+		return "", fmt.Errorf("%s is empty; put the secret in it", path)
+	}
+	return secret, nil
+}
+
+// stdoutSink prints events as JSON Lines.
+type stdoutSink struct{}
+
+func (stdoutSink) Send(_ context.Context, events []sinks.Event) (int, error) {
+	p := (&env{json: true}).printer()
+	for _, event := range events {
+		p.item(event, nil)
+	}
+	if err := p.close(nil); err != nil {
+		return 0, err
+	}
+	return len(events), nil
+}

@@ -1,0 +1,61 @@
+package agent
+
+import (
+	"strings"
+	"time"
+
+	"github.com/bouncetail/bouncetail/classifier"
+	"github.com/bouncetail/bouncetail/internal/policy"
+	"github.com/bouncetail/bouncetail/internal/store"
+	"github.com/bouncetail/bouncetail/parsers"
+)
+
+// Ingested is what became of one recipient of a bounce mail.
+type Ingested struct {
+	parsers.Attempt
+	Result string `json:"result"` // suppressed, paused, review or recorded
+}
+
+// Ingest takes the attempts of a bounce mail. Anyone can send a false one, so
+// unless it is trusted it counts for nothing and can only ask for a review.
+func (a *Agent) Ingest(attempts []parsers.Attempt, trust bool, by string) ([]Ingested, error) {
+	results := []Ingested{}
+	err := a.update(func() {
+		now := time.Now()
+		for _, attempt := range attempts {
+			attempt.MTA, attempt.Route = "dsn", parsers.Remote
+			if strings.Contains(attempt.Diagnostic, classifier.OwnRefusal) {
+				attempt.Route = parsers.Local
+			}
+			if attempt.Time.IsZero() {
+				attempt.Time = now
+			}
+			attempt.Classify(a.classifier)
+			key, ok := policy.Key(attempt.Recipient)
+			if trust {
+				a.apply(&attempt, now, false)
+			} else if ok && attempt.Route == parsers.Remote {
+				a.report(key, &attempt, now, by)
+			}
+			result := "recorded"
+			if e := a.tx.History(key).Entry; e != nil {
+				result = string(e.State)
+			} else if a.tx.Review(key) != nil {
+				result = "review"
+			}
+			results = append(results, Ingested{attempt, result})
+		}
+	})
+	return results, err
+}
+
+func (a *Agent) report(key string, attempt *parsers.Attempt, now time.Time, by string) {
+	record := store.Record{At: now, What: "reported", By: by, Attempt: attempt}
+	e := a.tx.History(key).Entry
+	final := attempt.Status == classifier.StatusBounced || attempt.Status == classifier.StatusExpired
+	if final && attempt.Class != classifier.Block && !a.policy.Protects(key) && (e == nil || e.ExpiresAt != nil) {
+		record.Outcome = policy.Untrusted
+		a.hold(key, policy.Untrusted, "", attempt)
+	}
+	a.tx.AddRecord(key, &record)
+}

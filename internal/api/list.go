@@ -1,0 +1,123 @@
+package api
+
+import (
+	"fmt"
+	"net/http"
+	"time"
+
+	"github.com/bouncetail/bouncetail/classifier"
+	"github.com/bouncetail/bouncetail/internal/agent"
+	"github.com/bouncetail/bouncetail/internal/policy"
+	"github.com/bouncetail/bouncetail/parsers"
+)
+
+// The bodies of requests about many things at once, of which there may be maxPage.
+type (
+	// An Import adds entries.
+	Import struct {
+		Entries []*policy.Entry `json:"entries"`
+	}
+	// A Removal removes addresses.
+	Removal struct {
+		Addresses []string `json:"addresses"`
+		Forget    bool     `json:"forget"`
+	}
+	// An Ingestion hands in the attempts of a bounce mail.
+	Ingestion struct {
+		Attempts []parsers.Attempt `json:"attempts"`
+		Trust    bool              `json:"trust"`
+	}
+)
+
+func (s server) listSuppressions(r *http.Request) (any, error) {
+	after, limit, err := paging(r)
+	if err != nil {
+		return nil, err
+	}
+	q := r.URL.Query()
+	f := agent.Filter{
+		Search: q.Get("search"), Domain: q.Get("domain"),
+		State: policy.State(q.Get("state")), Reason: classifier.Reason(q.Get("reason")), Source: policy.Source(q.Get("source")),
+	}
+	for name, t := range map[string]*time.Time{"since": &f.Since, "until": &f.Until} {
+		if q.Get(name) != "" && t.UnmarshalText([]byte(q.Get(name))) != nil {
+			return nil, badRequest("%s must be a time in RFC 3339 form", name)
+		}
+	}
+	switch {
+	case f.State != "" && !f.State.Valid():
+		return nil, badRequest("state %q is neither suppressed nor paused", f.State)
+	case f.Source != "" && !f.Source.Valid():
+		return nil, badRequest("source %q is not one of automatic, manual, import", f.Source)
+	case f.Reason != "" && f.Reason.Class() == "":
+		return nil, badRequest("%q is not a reason, such as user_unknown or mailbox_full", f.Reason)
+	}
+	return s.agent.Entries(f, after, limit)
+}
+
+func notListed(address string) error {
+	return &Error{http.StatusNotFound, fmt.Sprintf("%s is not on the list", address)}
+}
+
+func (s server) getSuppression(r *http.Request) (any, error) {
+	e, err := s.agent.Entry(r.PathValue("address"))
+	if e == nil && err == nil {
+		err = notListed(r.PathValue("address"))
+	}
+	return e, err
+}
+
+func (s server) addSuppression(r *http.Request) (any, error) {
+	var e policy.Entry
+	if err := decode(r, &e); err != nil {
+		return nil, err
+	}
+	if address := r.PathValue("address"); address != "" {
+		e.Recipient = address
+	}
+	return s.agent.Add(&e, actor(r))
+}
+
+func (s server) deleteSuppression(r *http.Request) (any, error) {
+	forget := r.URL.Query().Get("forget") == "true"
+	done, err := s.agent.Remove([]string{r.PathValue("address")}, forget, actor(r))
+	if err == nil && done.Removed == 0 && !forget {
+		err = notListed(r.PathValue("address"))
+	}
+	return done, err
+}
+
+func (s server) explain(r *http.Request) (any, error) { return s.agent.Explain(r.PathValue("address")) }
+
+func (s server) importEntries(r *http.Request) (any, error) {
+	var in Import
+	if err := decodeMany(r, &in, &in.Entries); err != nil {
+		return nil, err
+	}
+	return s.agent.Import(in.Entries, actor(r))
+}
+
+func (s server) removeEntries(r *http.Request) (any, error) {
+	var in Removal
+	if err := decodeMany(r, &in, &in.Addresses); err != nil {
+		return nil, err
+	}
+	return s.agent.Remove(in.Addresses, in.Forget, actor(r))
+}
+
+func (s server) ingest(r *http.Request) (any, error) {
+	var in Ingestion
+	if err := decodeMany(r, &in, &in.Attempts); err != nil {
+		return nil, err
+	}
+	items, err := s.agent.Ingest(in.Attempts, in.Trust, actor(r))
+	return agent.Page[agent.Ingested]{Items: items}, err
+}
+
+func (s server) listFailures(r *http.Request) (any, error) {
+	from, limit, err := numericPaging(r)
+	if err != nil {
+		return nil, err
+	}
+	return s.agent.Failures(from, limit)
+}

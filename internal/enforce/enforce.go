@@ -1,0 +1,119 @@
+// Package enforce answers Postfix's policy protocol from the suppression list.
+//
+// Mail must keep flowing whatever happens here. So the only answers are a refusal
+// and DUNNO, every fault gives DUNNO or a closed connection, and Postfix is to be
+// told default_action=DUNNO for the times when nobody answers.
+package enforce
+
+import (
+	"bufio"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/bouncetail/bouncetail/classifier"
+	"github.com/bouncetail/bouncetail/internal/policy"
+)
+
+const (
+	maxConnections = 1024 // further ones are closed at once, rather than keep smtpd waiting
+	maxLine        = 8 << 10
+	idleTimeout    = 6 * time.Minute // Postfix hangs up after five
+)
+
+// A Server refuses mail to listed addresses.
+type Server struct {
+	// Entry returns the entry in force for an address, or nil.
+	Entry         func(address string) (*policy.Entry, error)
+	IncludePaused bool
+	Log           *slog.Logger
+}
+
+// Serve answers connections until ctx ends, then closes them and l.
+func (s *Server) Serve(ctx context.Context, l net.Listener) {
+	var conns sync.WaitGroup
+	defer conns.Wait()
+	conns.Go(func() {
+		<-ctx.Done()
+		l.Close()
+	})
+	slots := make(chan struct{}, maxConnections)
+	for ctx.Err() == nil {
+		conn, err := l.Accept()
+		if err != nil { // Closed, or out of descriptors for now.
+			time.Sleep(10 * time.Millisecond)
+			continue
+		}
+		select {
+		case slots <- struct{}{}:
+			conns.Go(func() {
+				defer context.AfterFunc(ctx, func() { conn.Close() })()
+				if err := s.converse(conn); errors.Is(err, bufio.ErrTooLong) {
+					s.Log.Warn("policy request is too long", "from", conn.RemoteAddr())
+				}
+				conn.Close()
+				<-slots
+			})
+		default:
+			conn.Close()
+		}
+	}
+}
+
+// converse answers requests: lines of name=value, ended by an empty one.
+func (s *Server) converse(conn net.Conn) error {
+	lines := bufio.NewScanner(conn)
+	lines.Buffer(nil, maxLine)
+	for {
+		if err := conn.SetDeadline(time.Now().Add(idleTimeout)); err != nil {
+			return err
+		}
+		var recipient string
+		for {
+			if !lines.Scan() {
+				return lines.Err()
+			}
+			if lines.Text() == "" {
+				break
+			}
+			if value, ok := strings.CutPrefix(lines.Text(), "recipient="); ok {
+				recipient = value
+			}
+		}
+		if _, err := fmt.Fprintf(conn, "action=%s\n\n", s.action(recipient)); err != nil {
+			return err
+		}
+	}
+}
+
+func (s *Server) action(recipient string) string {
+	e, err := s.Entry(quote(recipient))
+	switch {
+	case err != nil:
+		s.Log.Error("cannot look up a recipient; its mail is let through", "error", err)
+	case e == nil:
+	case e.State == policy.Suppressed:
+		return "550 5.7.1 Recipient " + classifier.OwnRefusal
+	case s.IncludePaused:
+		return "450 4.7.1 Recipient " + classifier.OwnRefusal
+	}
+	return "DUNNO"
+}
+
+// quote gives back the quotes that Postfix logs but leaves out of a request.
+func quote(address string) string {
+	at := strings.LastIndexByte(address, '@')
+	if at < 1 || address[0] == '"' && address[at-1] == '"' {
+		return address
+	}
+	local := address[:at]
+	if !strings.ContainsAny(local, ` "(),:;<>@[\]`) && !strings.Contains("."+local+".", "..") {
+		return address
+	}
+	return `"` + strings.NewReplacer(`\`, `\\`, `"`, `\"`).Replace(local) + `"` + address[at:]
+}
