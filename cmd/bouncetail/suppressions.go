@@ -90,14 +90,13 @@ func listCommand(e *env) *cobra.Command {
 
 // lookupKey reads an address that may be on the list, however odd.
 func lookupKey(address string) (string, error) {
-	key, err := listfile.ParseAddress(address)
-	if raw, ok := policy.Key(address); ok && (err != nil || !strings.ContainsAny(address, "<: ")) {
-		return raw, nil
+	if key, err := listfile.ParseAddress(address); err == nil {
+		return key, nil
 	}
-	if err != nil {
-		return "", usageError{err}
+	if key, ok := policy.Key(address); ok {
+		return key, nil
 	}
-	return key, nil
+	return "", usagef("%q is not a mail address", address)
 }
 
 func addCommand(e *env) *cobra.Command {

@@ -83,9 +83,9 @@ type importer struct {
 func (imp *importer) add(row listfile.Row) error {
 	if row.Err != nil {
 		imp.complain(row.Line, row.Err.Error())
-		return nil
+	} else {
+		imp.entries, imp.lines = append(imp.entries, &row.Entry), append(imp.lines, row.Line)
 	}
-	imp.entries, imp.lines = append(imp.entries, &row.Entry), append(imp.lines, row.Line)
 	if imp.size += len(row.Entry.Note); row.Entry.Evidence != nil {
 		imp.size += len(row.Entry.Evidence.Diagnostic)
 	}

@@ -26,7 +26,13 @@ type model struct {
 }
 
 func (m *model) see(a *parsers.Attempt, mailFlows bool) {
-	if a.Route != parsers.Remote || m.dead {
+	if a.Route != parsers.Remote {
+		return
+	}
+	if m.dead {
+		if a.Class == classifier.Delivered {
+			m.strikes = nil
+		}
 		return
 	}
 	if !m.until.After(a.Time) {

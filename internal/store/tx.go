@@ -186,13 +186,13 @@ func (tx *Tx) eachBackward(b bucket, prefix string, fn func(key, value []byte) b
 		return
 	}
 	c := stored.Cursor()
-	k, v := c.Seek([]byte(prefix + "\xff\xff"))
-	if k == nil {
-		k, v = c.Last()
-	} else {
-		k, v = c.Prev()
+	start := c.Last
+	if beyond, _ := c.Seek([]byte(prefix + "\xff\xff")); beyond != nil {
+		start = c.Prev
 	}
-	for ; k != nil && bytes.HasPrefix(k, []byte(prefix)) && tx.err == nil && fn(k, v); k, v = c.Prev() {
+	k, v := start()
+	for k != nil && bytes.HasPrefix(k, []byte(prefix)) && tx.err == nil && fn(k, v) {
+		k, v = c.Prev()
 	}
 }
 
