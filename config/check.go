@@ -54,6 +54,7 @@ var sinkTypes = map[string]struct{ needs, takes, events []string }{
 var (
 	eventTypes   = []string{sinks.SuppressionAdded, sinks.SuppressionRemoved, sinks.AlertRaised, sinks.AlertResolved, sinks.AttemptFailed}
 	journalMatch = regexp.MustCompile(`^(\+$|[A-Z0-9_]+=)`)
+	validZone    = regexp.MustCompile(`^[\w-]{1,63}(\.[\w-]{1,63})*\.?$`)
 	validName    = regexp.MustCompile(`^[\w][\w .-]{0,63}$`)
 )
 
@@ -133,9 +134,17 @@ func (c *Config) check() problems {
 	}
 	p.policy(c.Policy)
 	p.brake(c.Brake)
+	p.reputation(c.Reputation)
+	p.dnsbl(c.DNSBL)
+	p.api(c.API)
 	p.atLeast("max_backlog", c.MaxBacklog, 10)
 	p.listen("metrics.listen", c.Metrics.Listen)
 	p.listen("enforce.listen", c.Enforce.Listen)
+	if l := slices.DeleteFunc([]string{c.Metrics.Listen, c.Enforce.Listen, c.API.Listen}, func(s string) bool { return s == "" }); len(l) > 1 {
+		if slices.Sort(l); len(slices.Compact(slices.Clone(l))) < len(l) {
+			p.add("listen", "metrics, api and enforce each need an address of their own")
+		}
+	}
 	return p
 }
 
@@ -232,27 +241,4 @@ func (p *problems) sink(at string, s Sink, earlier []Sink) {
 			p.add(at+"events", "%q matches none of %s", pattern, strings.Join(eventTypes, ", "))
 		}
 	}
-}
-
-func (p *problems) policy(c Policy) {
-	p.oneOf("policy.unknown_action", c.UnknownAction, "review", "suppress")
-	p.atLeast("policy.strikes", c.Strikes, 1)
-	p.atMost("policy.trust_domain_for", c.TrustDomainFor, 30*24*time.Hour)
-	if c.Strikes > 50 {
-		p.add("policy.strikes", "must be at most 50")
-	}
-	for _, pattern := range c.NeverSuppress {
-		if i := strings.LastIndexByte(pattern, '@'); i < 1 || i == len(pattern)-1 {
-			p.add("policy.never_suppress", `%q is not an address: write "ceo@example.com", "*@example.com" or "abuse@*"`, pattern)
-		}
-	}
-}
-
-func (p *problems) brake(c Brake) {
-	p.atMost("brake.window", c.Window, 2*time.Hour)
-	p.atMost("brake.deliveries_within", c.DeliveriesWithin, 30*24*time.Hour)
-	p.atLeast("brake.recipients", c.Recipients, 1)
-	p.atLeast("brake.deliveries", c.Deliveries, 1)
-	p.atLeast("brake.domains", c.Domains, 1)
-	p.share("brake.share", c.Share)
 }

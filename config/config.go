@@ -13,16 +13,19 @@ import (
 
 // Config is a whole configuration file.
 type Config struct {
-	StateDir   string   `toml:"state_dir"`
-	RulesDir   string   `toml:"rules_dir"`
-	MaxBacklog int      `toml:"max_backlog"`
-	Reading             // for every source that does not say otherwise
-	Sources    []Source `toml:"source"`
-	Sinks      []Sink   `toml:"sink"`
-	Policy     Policy   `toml:"policy"`
-	Brake      Brake    `toml:"brake"`
-	Enforce    Enforce  `toml:"enforce"`
-	Metrics    Metrics  `toml:"metrics"`
+	StateDir   string     `toml:"state_dir"`
+	RulesDir   string     `toml:"rules_dir"`
+	MaxBacklog int        `toml:"max_backlog"`
+	Reading               // for every source that does not say otherwise
+	Sources    []Source   `toml:"source"`
+	Sinks      []Sink     `toml:"sink"`
+	Policy     Policy     `toml:"policy"`
+	Brake      Brake      `toml:"brake"`
+	Enforce    Enforce    `toml:"enforce"`
+	Reputation Reputation `toml:"reputation"`
+	DNSBL      DNSBL      `toml:"dnsbl"`
+	API        API        `toml:"api"`
+	Metrics    Metrics    `toml:"metrics"`
 }
 
 // Reading is what a parser must be told because the log does not say it.
@@ -94,6 +97,44 @@ type Enforce struct {
 	IncludePaused bool   `toml:"include_paused"`
 }
 
+// Reputation holds the thresholds by which a sending address is judged.
+type Reputation struct {
+	Window                Duration `toml:"window"`
+	MinSent               int      `toml:"min_sent"`
+	BlacklistedRatio      float64  `toml:"blacklisted_ratio"`
+	BlacklistedDomains    int      `toml:"blacklisted_domains"`
+	BlacklistedProviders  int      `toml:"blacklisted_providers"`
+	QuarantineRatio       float64  `toml:"quarantine_ratio"`
+	QuarantineDomains     int      `toml:"quarantine_domains"`
+	WarningRatio          float64  `toml:"warning_ratio"`
+	WarningRejections     int      `toml:"warning_rejections"`
+	ReputationConcern     int      `toml:"reputation_concern"`
+	AuthenticationConcern int      `toml:"authentication_concern"`
+	InfrastructureConcern int      `toml:"infrastructure_concern"`
+	PolicyConcern         int      `toml:"policy_concern"`
+	ResolveAfter          Duration `toml:"resolve_after"`
+}
+
+// DNSBL configures the checks of sending addresses against block lists.
+type DNSBL struct {
+	Enabled  bool     `toml:"enabled"` // the automatic ones
+	Zones    []string `toml:"zones"`
+	Resolver string   `toml:"resolver"`
+	Interval Duration `toml:"interval"`
+	Timeout  Duration `toml:"timeout"`
+}
+
+// API configures the HTTP API and the dashboard on TCP.
+type API struct {
+	Listen          string `toml:"listen"`
+	TokenFile       string `toml:"token_file"`
+	TLSCertFile     string `toml:"tls_cert_file"`
+	TLSKeyFile      string `toml:"tls_key_file"`
+	StalwartKeyFile string `toml:"stalwart_key_file"`
+	RateLimit       int    `toml:"rate_limit"`
+	Testing         bool   `toml:"testing"`
+}
+
 // Metrics configures the endpoint for /metrics and /healthz.
 type Metrics struct {
 	Listen string `toml:"listen"`
@@ -122,6 +163,22 @@ func Default() *Config {
 			Enabled: true, Window: Duration{15 * time.Minute}, Recipients: 25, Share: 0.8,
 			Deliveries: 25, DeliveriesWithin: Duration{day}, Domains: 25,
 		},
+		Reputation: Reputation{
+			Window: Duration{15 * time.Minute}, MinSent: 50,
+			BlacklistedRatio: 0.05, BlacklistedDomains: 3, BlacklistedProviders: 2,
+			QuarantineRatio: 0.03, QuarantineDomains: 2,
+			WarningRatio: 0.02, WarningRejections: 5,
+			ReputationConcern: 2, AuthenticationConcern: 3, InfrastructureConcern: 3, PolicyConcern: 5,
+			ResolveAfter: Duration{time.Hour},
+		},
+		DNSBL: DNSBL{
+			Enabled: true, Interval: Duration{6 * time.Hour}, Timeout: Duration{5 * time.Second},
+			Zones: []string{
+				"zen.spamhaus.org", "b.barracudacentral.org", "bl.spamcop.net", "psbl.surriel.com",
+				"bl.mailspike.net", "bl.spameatingmonkey.net", "bl.blocklist.de", "dnsbl-1.uceprotect.net",
+			},
+		},
+		API:     API{Listen: "127.0.0.1:19926", RateLimit: 200},
 		Metrics: Metrics{Listen: "127.0.0.1:19925"},
 	}
 }

@@ -37,6 +37,10 @@ func Load(path string) (*Config, error) {
 	}
 	c.complete(dir)
 
+	if c.API.TokenFile == "" && !meta.IsDefined("api", "listen") {
+		c.API.Listen = ""
+	}
+
 	problems := unknownKeys(meta)
 	if len(problems) == 0 { // A mistyped key would be reported again as a missing one.
 		problems = c.check()
@@ -61,7 +65,7 @@ func describe(err error) string {
 // complete fills in the defaults of sources and sinks, and makes paths absolute.
 func (c *Config) complete(dir string) {
 	c.RulesDir = cmp.Or(c.RulesDir, "rules.d")
-	paths := []*string{&c.StateDir, &c.RulesDir}
+	paths := []*string{&c.StateDir, &c.RulesDir, &c.API.TokenFile, &c.API.TLSCertFile, &c.API.TLSKeyFile, &c.API.StalwartKeyFile}
 	for i := range c.Sources {
 		s := &c.Sources[i]
 		s.Type, s.Format, s.Start = cmp.Or(s.Type, "file"), cmp.Or(s.Format, "auto"), cmp.Or(s.Start, "beginning")
