@@ -29,6 +29,8 @@ type event struct {
 	Code       int    `json:"code,omitempty"`
 	Text       string `json:"text,omitempty"` // "details" or "reason"
 	Cause      cause  `json:"cause,omitzero"`
+
+	Anonymous bool `json:"anonymous,omitempty"` // it is about one recipient, and cannot say which
 }
 
 // A cause is an error nested in an event.

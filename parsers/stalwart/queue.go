@@ -57,7 +57,7 @@ func (q *queue) conclude(host, tag, queueID string, t *try, ended bool) int {
 		to := &t.Recipients[i]
 		d := t.findDomain(domainOf(to.Address))
 		status, r := decide(to, d, ended)
-		if status == "" {
+		if status == "" || t.Incomplete && to.Delivered == nil && to.Rejected == nil {
 			continue
 		}
 		q.attempts = append(q.attempts, parsers.Attempt{

@@ -16,6 +16,8 @@
 // The log has no Message-ID or headers, and enhanced codes only where a notice
 // quotes the reply. Version 0.9.0 does not list the recipients of a try, so a
 // deferral of their whole domain goes unseen.
+//
+// A [Webhook] reads the same events from the requests of Stalwart's webhook.
 package stalwart
 
 import (

@@ -22,6 +22,8 @@ type try struct {
 	Domains    []domain    `json:"domains,omitempty"`
 	Current    string      `json:"current,omitempty"` // the domain being worked on
 	Quotes     []*reply    `json:"quotes,omitempty"`  // the replies seen with an enhanced code
+
+	Incomplete bool `json:"incomplete,omitempty"` // an event was Anonymous, so silence about a recipient proves nothing
 }
 
 type recipient struct {
@@ -115,6 +117,10 @@ func (t *try) fail(e *event, k kind) {
 
 // result notes an event that concerns one recipient.
 func (t *try) result(e *event, k kind) error {
+	if e.Anonymous {
+		t.Incomplete = true
+		return nil
+	}
 	if e.To == "" || e.Code == 0 && e.Text == "" && e.Cause.Title == "" {
 		return unreadable(e.Name, "lacks its recipient or its reply")
 	}

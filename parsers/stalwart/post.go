@@ -1,0 +1,102 @@
+package stalwart
+
+import (
+	"bytes"
+	"cmp"
+	"crypto/sha256"
+	"encoding/hex"
+	"encoding/json"
+	"errors"
+	"net/netip"
+	"time"
+)
+
+// maxName is how many bytes of a posted name are kept: a host's, a queue's or an event's.
+const maxName = 255
+
+// A post is one event of a request, decoded and checked. One that bears on an
+// attempt has a fingerprint, and either an event or a failure.
+type post struct {
+	result      *WebhookEvent
+	time        time.Time
+	fingerprint string
+	event       *event
+	failure     *failure
+}
+
+func (p *post) decode(raw []byte) error {
+	var envelope struct {
+		ID        string          `json:"id"`
+		CreatedAt string          `json:"createdAt"`
+		Type      string          `json:"type"`
+		Data      json.RawMessage `json:"data"`
+	}
+	err := json.Unmarshal(raw, &envelope)
+	name := clip(envelope.Type, maxName)
+	p.result.Type, p.result.FailureOnly = name, name == deliveryFailure
+	switch {
+	case err != nil:
+		return malformed(cmp.Or(name, "event"), err)
+	case name == "":
+		return unreadable("event", "has no type")
+	case name != deliveryFailure && kinds[name].role == 0:
+		return nil
+	case name == deliveryFailure && envelope.CreatedAt == "":
+		p.time = time.Now().UTC()
+	default:
+		t, err := time.Parse(time.RFC3339, envelope.CreatedAt)
+		if p.time = t.UTC(); err != nil || !time.Unix(0, t.UnixNano()).Equal(t) {
+			return unreadable(name, "has no usable createdAt")
+		}
+	}
+
+	var data map[string]any
+	decoder := json.NewDecoder(bytes.NewReader(envelope.Data))
+	decoder.UseNumber() // Queue and span IDs do not fit a float64.
+	if decoder.Decode(&data) != nil {
+		return unreadable(name, "has no object as its data")
+	}
+	if name == deliveryFailure {
+		p.fingerprint = fingerprint(name, envelope.CreatedAt, data, envelope.ID)
+		p.failure, err = decodeFailure(envelope.Data)
+	} else { // Stalwart's own IDs are either shared, or new on every resend.
+		p.fingerprint = fingerprint(name, envelope.CreatedAt, data)
+		p.event, err = decodeEvent(name, p.time, envelope.Data)
+	}
+	return err
+}
+
+// rank orders the posts of one instant. Stamps are whole seconds, and a try must end last.
+func (p *post) rank() int {
+	if p.result.Type == attemptEnd {
+		return 1
+	}
+	return 0
+}
+
+// fingerprint hashes values that came from JSON, whatever order their keys came in.
+func fingerprint(values ...any) string {
+	canonical, _ := json.Marshal(values) // What was decoded can be encoded.
+	sum := sha256.Sum256(canonical)
+	return hex.EncodeToString(sum[:16])
+}
+
+// malformed explains a decoding error without quoting the value, which may be of any size.
+func malformed(name string, err error) error {
+	wrong, ok := errors.AsType[*json.UnmarshalTypeError](err)
+	switch {
+	case !ok: // Only addresses are parsed further.
+		return unreadable(name, "has a bad IP address")
+	case wrong.Field == "":
+		return unreadable(name, "is not an object")
+	}
+	return unreadable(name, "has a value of the wrong type in "+wrong.Field)
+}
+
+// ipText returns the usual spelling of ip, or "" for the zero address.
+func ipText(ip netip.Addr) string {
+	if !ip.IsValid() {
+		return ""
+	}
+	return ip.Unmap().WithZone("").String()
+}
