@@ -18,6 +18,7 @@ import (
 	"github.com/bouncetail/bouncetail/config"
 	"github.com/bouncetail/bouncetail/internal/agent"
 	"github.com/bouncetail/bouncetail/internal/api"
+	"github.com/bouncetail/bouncetail/internal/dnsbl"
 	"github.com/bouncetail/bouncetail/internal/store"
 )
 
@@ -43,6 +44,7 @@ func (e *env) newState() (*api.Client, error) {
 	rules := sync.OnceValues(func() (*classifier.Classifier, error) { return loadRules(cfg.RulesDir) })
 	return &api.Client{
 		StateDir: cfg.StateDir,
+		Options:  api.Options{DNSBL: dnsbl.New(cfg.DNSBL)},
 		Actor:    whoAmI(),
 		Open: func() (*agent.Agent, *store.Store, error) {
 			c, err := rules()

@@ -40,6 +40,9 @@ func checkConfig(ctx context.Context, e *env) error {
 	if _, err := newSinks(cfg, nil, false); err != nil {
 		return err
 	}
+	if _, err := readCredentials(cfg.API); err != nil {
+		return err
+	}
 	sources, err := chooseSources(ctx, cfg, nil, nil, slog.New(slog.DiscardHandler))
 	if err != nil {
 		return err

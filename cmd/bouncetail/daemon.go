@@ -1,28 +1,24 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"log/slog"
-	"net"
-	"net/http"
 	"os"
-	"time"
-
-	"golang.org/x/net/netutil"
-	"golang.org/x/sync/errgroup"
 
 	"github.com/bouncetail/bouncetail/config"
 	"github.com/bouncetail/bouncetail/internal/agent"
 	"github.com/bouncetail/bouncetail/internal/api"
-	"github.com/bouncetail/bouncetail/internal/enforce"
 	"github.com/bouncetail/bouncetail/internal/store"
-	"github.com/bouncetail/bouncetail/sinks/metrics"
 )
 
-// maxConnections is for each HTTP listener. Further ones wait to be accepted.
-const maxConnections = 256
+// A setup is all that one configuration describes.
+type setup struct {
+	agent.Options
+	credentials
+}
 
 // A daemon is what lasts while one configuration replaces another.
 type daemon struct {
@@ -30,6 +26,7 @@ type daemon struct {
 	flags      runFlags
 	configFile string // "" if there is none
 	stateDir   string
+	token      string // for the dashboard of a trial on a terminal
 	log        *slog.Logger
 	store      *store.Store
 	counters   *agent.Counters
@@ -57,7 +54,7 @@ func (d *daemon) serve(ctx context.Context, hangups <-chan os.Signal) error {
 		d.ports.keep(d.addresses(o.Config)...)
 		runCtx, stop := context.WithCancel(ctx)
 		done := make(chan error, 1)
-		go func(o agent.Options) { done <- d.runAgent(runCtx, o) }(o)
+		go func(o setup) { done <- d.runAgent(runCtx, o) }(o)
 		for replaced := false; !replaced; {
 			select {
 			case err := <-done:
@@ -81,14 +78,20 @@ func (d *daemon) serve(ctx context.Context, hangups <-chan os.Signal) error {
 
 // prepare reads the configuration, builds all that it describes and binds its
 // ports. It leaves a running agent alone.
-func (d *daemon) prepare(ctx context.Context) (agent.Options, error) {
-	o := agent.Options{Store: d.store, Counters: d.counters, Log: d.log}
+func (d *daemon) prepare(ctx context.Context) (setup, error) {
+	o := setup{Options: agent.Options{Store: d.store, Counters: d.counters, Log: d.log}}
 	var err error
 	if o.Config, err = d.env.load(d.configFile); err != nil {
 		return o, err
 	}
 	if o.Config.StateDir != d.stateDir {
 		return o, errors.New("state_dir can change only with a restart")
+	}
+	if o.credentials, err = readCredentials(o.Config.API); err != nil {
+		return o, err
+	}
+	if o.token = cmp.Or(o.token, d.token); o.token == "" {
+		o.Config.API.Listen = ""
 	}
 	if o.Classifier, err = loadRules(o.Config.RulesDir); err != nil {
 		return o, err
@@ -114,13 +117,15 @@ func (d *daemon) prepare(ctx context.Context) (agent.Options, error) {
 	return o, d.bind(o.Config)
 }
 
-// addresses lists where a configuration listens. A run that ends by itself, or
-// is only a trial, does not: it may be beside the real one.
+// lasting is false for a run that ends by itself or stores nothing. That may be
+// beside the real one, so it neither listens on TCP nor asks the block lists.
+func (d *daemon) lasting() bool { return !d.flags.once && !d.flags.dryRun }
+
 func (d *daemon) addresses(cfg *config.Config) []string {
-	if d.flags.once || d.flags.dryRun {
+	if !d.lasting() {
 		return nil
 	}
-	return []string{cfg.Metrics.Listen, cfg.Enforce.Listen}
+	return []string{cfg.Metrics.Listen, cfg.Enforce.Listen, cfg.API.Listen}
 }
 
 func (d *daemon) bind(cfg *config.Config) error {
@@ -130,64 +135,6 @@ func (d *daemon) bind(cfg *config.Config) error {
 		} else if err != nil {
 			d.log.Warn("going on without this port", "error", err)
 		}
-	}
-	return nil
-}
-
-// runAgent runs an agent and its servers until ctx ends or the agent does.
-func (d *daemon) runAgent(ctx context.Context, o agent.Options) error {
-	a, err := agent.New(o)
-	if err != nil {
-		return err
-	}
-	ctx, stop := context.WithCancel(ctx)
-	g, ctx := errgroup.WithContext(ctx)
-	g.Go(func() error {
-		defer stop()
-		return a.Run(ctx)
-	})
-	if d.socket != nil {
-		g.Go(func() error { return d.serveHTTP(ctx, borrow(d.socket), api.Handler(a)) })
-	}
-	if l := d.ports.get(o.Config.Metrics.Listen); l != nil {
-		d.log.Info("serving metrics", "url", "http://"+l.Addr().String()+"/metrics")
-		g.Go(func() error { return d.serveHTTP(ctx, l, metrics.Handler(a.Metrics, a.Health)) })
-	}
-	if l := d.ports.get(o.Config.Enforce.Listen); l != nil {
-		d.log.Info("serving Postfix's policy protocol", "address", l.Addr())
-		server := &enforce.Server{Entry: a.Entry, IncludePaused: o.Config.Enforce.IncludePaused, Log: d.log}
-		g.Go(func() error {
-			server.Serve(ctx, l)
-			return nil
-		})
-	}
-	return g.Wait()
-}
-
-func (d *daemon) serveHTTP(ctx context.Context, l net.Listener, h http.Handler) error {
-	server := &http.Server{
-		Handler:           h,
-		ReadHeaderTimeout: 5 * time.Second,
-		ReadTimeout:       30 * time.Second,
-		WriteTimeout:      time.Minute,
-		IdleTimeout:       30 * time.Second,
-		MaxHeaderBytes:    32 << 10,
-		ErrorLog:          slog.NewLogLogger(d.log.Handler(), slog.LevelDebug),
-	}
-	failed := make(chan error, 1)
-	go func() { failed <- server.Serve(netutil.LimitListener(l, maxConnections)) }()
-	select {
-	case err := <-failed:
-		return err
-	case <-ctx.Done():
-	}
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 3*time.Second)
-	defer cancel()
-	if server.Shutdown(ctx) != nil {
-		server.Close()
-	}
-	if err := <-failed; !errors.Is(err, http.ErrServerClosed) {
-		return err
 	}
 	return nil
 }

@@ -54,7 +54,8 @@ func rootCommand() *cobra.Command {
 	e := new(env)
 	root := group("bouncetail", "Classify a mail server's failed deliveries and keep its suppression list",
 		runCommand(e), scanCommand(e), reportCommand(e), classifyCommand(e), statusCommand(e),
-		suppressionsCommand(e), explainCommand(e), ingestCommand(e), sinksCommand(e), reviewCommand(e), rulesCommand(e), configCommand(e), versionCommand(e),
+		suppressionsCommand(e), explainCommand(e), ingestCommand(e), sinksCommand(e), reviewCommand(e), rulesCommand(e),
+		reputationCommand(e), dnsblCommand(e), probeCommand(e), configCommand(e), versionCommand(e),
 	)
 	root.SilenceErrors, root.SilenceUsage = true, true
 	root.Version = buildVersion()

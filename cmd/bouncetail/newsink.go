@@ -59,12 +59,9 @@ func (l listing) version() (version uint64, err error) {
 }
 
 func newSink(c config.Sink, list listing) (sinks.Sink, error) {
-	var secret string
-	if c.SecretFile != "" {
-		var err error
-		if secret, err = readSecret(c.SecretFile); err != nil {
-			return nil, fmt.Errorf("secret_file: %w", err)
-		}
+	secret, err := readSecret(c.SecretFile)
+	if err != nil {
+		return nil, fmt.Errorf("secret_file: %w", err)
 	}
 	switch c.Type {
 	case "file":
@@ -85,7 +82,11 @@ func newSink(c config.Sink, list listing) (sinks.Sink, error) {
 	return nil, fmt.Errorf("unknown type %q", c.Type)
 }
 
+// readSecret returns "" for the path "".
 func readSecret(path string) (string, error) {
+	if path == "" {
+		return "", nil
+	}
 	data, err := os.ReadFile(path)
 	if err != nil {
 		return "", fmt.Errorf("%w; it must exist and be readable by the user that runs bouncetail", err)

@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -59,6 +60,9 @@ func run(ctx context.Context, e *env, f runFlags) (err error) {
 		return err
 	}
 	d := &daemon{env: e, flags: f, configFile: path, stateDir: cfg.StateDir, log: newLogger(), counters: agent.NewCounters(buildVersion())}
+	if path == "" && isTerminal(os.Stderr) {
+		d.token = rand.Text()
+	}
 	if f.dryRun {
 		d.store, err = scratchStore()
 	} else {

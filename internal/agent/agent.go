@@ -11,6 +11,8 @@ import (
 	"context"
 	"errors"
 	"log/slog"
+	"maps"
+	"slices"
 	"sync"
 	"time"
 
@@ -19,6 +21,7 @@ import (
 	"github.com/bouncetail/bouncetail/classifier"
 	"github.com/bouncetail/bouncetail/config"
 	"github.com/bouncetail/bouncetail/internal/policy"
+	"github.com/bouncetail/bouncetail/internal/reputation"
 	"github.com/bouncetail/bouncetail/internal/store"
 )
 
@@ -54,6 +57,8 @@ type Agent struct {
 	sources    []*source
 	sinks      []*sink
 
+	statusChanges chan string
+
 	mu        sync.Mutex
 	tx        *store.Tx // the batch
 	tally     tally     // what the batch adds to the counters
@@ -61,7 +66,8 @@ type Agent struct {
 	storeErr  error // why the batch cannot be committed
 	pruned    time.Time
 	brake     *policy.Brake
-	recalled  bool      // the rolling windows have been refilled
+	monitor   *reputation.Monitor // nil until recall
+	ips       ipRecorder
 	alertsDue time.Time // no alert ends before this
 }
 
@@ -69,7 +75,8 @@ type Agent struct {
 func New(o Options) (*Agent, error) {
 	a := &Agent{
 		config: o.Config, store: o.Store, classifier: o.Classifier, counters: o.Counters, log: o.Log,
-		policy: policy.New(o.Config.Policy), brake: policy.NewBrake(o.Config.Brake), tx: o.Store.Begin(), tally: newTally(),
+		policy: policy.New(o.Config.Policy), brake: policy.NewBrake(o.Config.Brake), tx: o.Store.Begin(), tally: newTally(o.Counters),
+		statusChanges: make(chan string, 64),
 	}
 	defer a.tx.Release()
 	for _, s := range o.Sources {
@@ -80,6 +87,16 @@ func New(o Options) (*Agent, error) {
 	for _, s := range o.Sinks {
 		a.sinks = append(a.sinks, &sink{Sink: s, wake: make(chan struct{}, 1), stale: s.Mirror})
 	}
+	if a.running = len(a.sources) > 0; a.running {
+		a.recall(time.Now())
+		for _, s := range o.Sources { // They are watched before they send.
+			for _, address := range append(slices.Collect(maps.Values(s.Options.SendingIPs)), s.Options.SendingIP) {
+				if address != "" {
+					a.monitor.IP(address)
+				}
+			}
+		}
+	}
 	return a, a.tx.Err()
 }
 
@@ -87,7 +104,7 @@ func New(o Options) (*Agent, error) {
 // end first, it returns once the sinks have everything, or with an error when
 // one of them has stopped taking events.
 func (a *Agent) Run(ctx context.Context) error {
-	if err := a.update(a.start); err != nil {
+	if err := a.update(a.subscribe); err != nil {
 		return err
 	}
 	g, ctx := errgroup.WithContext(ctx)
@@ -115,8 +132,7 @@ func (a *Agent) Run(ctx context.Context) error {
 	return errors.Join(undelivered...)
 }
 
-func (a *Agent) start() {
-	a.running = true
+func (a *Agent) subscribe() {
 	types := map[string][]string{}
 	for _, s := range a.sinks {
 		types[s.Name] = s.Types
@@ -192,6 +208,7 @@ func (a *Agent) commit() error {
 	for _, s := range a.sources {
 		s.parser.Save()
 	}
+	a.ips.save()
 	if err := a.tx.Commit(); err != nil {
 		if a.storeErr == nil && a.tx.Err() == nil {
 			a.log.Error("cannot store; reading waits until there is room on the disk", "error", err)

@@ -32,7 +32,7 @@ func (a *Agent) raise(alert sinks.Alert, at, until time.Time) {
 		alert.RaisedAt = at
 		open[alert.Key] = &store.OpenAlert{Alert: alert, Seen: at, Until: until}
 	case old == nil:
-	case slices.Index(severities, alert.Severity) > slices.Index(severities, old.Severity):
+	case !old.Sent, slices.Index(severities, alert.Severity) > slices.Index(severities, old.Severity):
 		alert.Host, alert.RaisedAt = old.Host, old.RaisedAt
 		*old = store.OpenAlert{Alert: alert, Seen: at, Until: until, Known: old.Known}
 	case !old.Until.IsZero():

@@ -6,6 +6,7 @@ import (
 
 	"github.com/bouncetail/bouncetail/classifier"
 	"github.com/bouncetail/bouncetail/internal/policy"
+	"github.com/bouncetail/bouncetail/internal/reputation"
 	"github.com/bouncetail/bouncetail/internal/store"
 	"github.com/bouncetail/bouncetail/parsers"
 )
@@ -33,7 +34,7 @@ func (a *Agent) Ingest(attempts []parsers.Attempt, trust bool, by string) ([]Ing
 			attempt.Classify(a.classifier)
 			key, ok := policy.Key(attempt.Recipient)
 			if trust {
-				a.apply(&attempt, now, false)
+				a.apply(&attempt, arrival{now: now, origin: reputation.FailuresOnly})
 			} else if ok && attempt.Route == parsers.Remote {
 				a.report(key, &attempt, now, by)
 			}

@@ -102,7 +102,7 @@ func (a *Agent) read(c chunk) (full, urgent bool) {
 		}
 		for i := range attempts {
 			attempts[i].Classify(a.classifier)
-			a.apply(&attempts[i], now, s.firstRun)
+			a.apply(&attempts[i], arrival{now: now, past: s.firstRun})
 		}
 	}
 	if c.Cursor != nil {

@@ -35,6 +35,8 @@ func (a *Agent) upkeep(now time.Time) error {
 		a.pruned = now
 		a.tx.Prune(now)
 	}
+	a.recall(now)
+	a.monitor.Advance(now)
 	a.endAlerts(now)
 	a.announce(now, true)
 	return a.expire(now)

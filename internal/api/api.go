@@ -12,6 +12,7 @@ import (
 
 	"github.com/bouncetail/bouncetail/internal/agent"
 	"github.com/bouncetail/bouncetail/internal/display"
+	"github.com/bouncetail/bouncetail/internal/dnsbl"
 )
 
 const maxBody = 8 << 20
@@ -45,7 +46,16 @@ func ErrorFor(err error) *Error {
 	return &Error{status, err.Error()}
 }
 
-type server struct{ agent *agent.Agent }
+// Options are what the routes need besides an agent.
+type Options struct {
+	DNSBL   *dnsbl.Checker
+	Testing bool // allows simulated failures
+}
+
+type server struct {
+	agent *agent.Agent
+	Options
+}
 
 // An endpoint returns what to answer with, as JSON.
 type endpoint func(*http.Request) (any, error)
@@ -72,6 +82,17 @@ func (s server) routes() map[string]endpoint {
 		"POST /api/review/{target}/accept":  s.acceptReview,
 		"POST /api/review/{target}/dismiss": s.dismissReview,
 
+		"GET /api/dashboard/ip-health":        s.ipHealth,
+		"GET /api/ips/{ip}/reputation":        s.ipReputation,
+		"GET /api/ips/{ip}/failures":          s.ipFailures,
+		"GET /api/ips/{ip}/history":           ipListing(s.agent.IPHistory),
+		"GET /api/ips/{ip}/actions":           ipListing(s.agent.IPActions),
+		"POST /api/ips/{ip}/quarantine":       s.quarantine,
+		"DELETE /api/ips/{ip}/quarantine":     s.quarantine,
+		"POST /api/ips/{ip}/dnsbl-check":      s.checkDNSBL,
+		"POST " + webhookPath:                 s.receive,
+		"POST /api/testing/simulate-failures": s.simulate,
+
 		"POST /api/sinks/{name}/retry":   func(r *http.Request) (any, error) { return s.agent.Retry(r.PathValue("name")) },
 		"POST /api/sinks/{name}/replay":  func(r *http.Request) (any, error) { return s.agent.Replay(r.PathValue("name")) },
 		"POST /api/sinks/{name}/discard": func(r *http.Request) (any, error) { return s.agent.Discard(r.PathValue("name")) },
@@ -79,9 +100,9 @@ func (s server) routes() map[string]endpoint {
 }
 
 // Handler serves the API to callers who are trusted already.
-func Handler(a *agent.Agent) http.Handler {
+func Handler(a *agent.Agent, o Options) http.Handler {
 	mux := http.NewServeMux()
-	for pattern, e := range (server{a}).routes() {
+	for pattern, e := range (server{a, o}).routes() {
 		mux.Handle(pattern, e)
 	}
 	return http.MaxBytesHandler(mux, maxBody)

@@ -28,6 +28,7 @@ const lockWait = time.Minute
 type Client struct {
 	StateDir string
 	Actor    string // who is asking
+	Options  Options
 	// Open returns an agent that is not running, and the store to close after use.
 	Open func() (*agent.Agent, *store.Store, error)
 }
@@ -99,7 +100,7 @@ func (c *Client) roundTrip(req *http.Request) (*http.Response, error) {
 		a, st, err := c.Open()
 		if err == nil {
 			answer := httptest.NewRecorder()
-			Handler(a).ServeHTTP(answer, req)
+			Handler(a, c.Options).ServeHTTP(answer, req)
 			return answer.Result(), st.Close()
 		}
 		if !errors.Is(err, store.ErrLocked) || ctx.Err() != nil {

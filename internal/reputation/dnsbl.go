@@ -1,6 +1,10 @@
 package reputation
 
-import "time"
+import (
+	"fmt"
+	"strings"
+	"time"
+)
 
 // A DNSBLCheck is what the block lists said about an address at one moment.
 type DNSBLCheck struct {
@@ -29,3 +33,16 @@ const (
 	ZoneClean   ZoneStatus = "clean"
 	ZoneUnknown ZoneStatus = "unknown"
 )
+
+// Summary says the result in a few words.
+func (c *DNSBLCheck) Summary() string {
+	results := map[ZoneStatus]int{}
+	for _, z := range c.Zones {
+		results[z.Result]++
+	}
+	text := fmt.Sprintf("%d clean, %d unknown", results[ZoneClean], results[ZoneUnknown])
+	if c.Listed {
+		text = "listed by " + strings.Join(c.Listings, ", ") + "; " + text
+	}
+	return text
+}

@@ -18,6 +18,10 @@ var bounds = []struct {
 	{messages, 14 * day, 1_000_000},
 	{domains, 30 * day, 200_000},
 	{review, 90 * day, 100_000},
+	{actions, 30 * day, 100_000},
+	{windows, 30 * day, 500_000},
+	{rates, 30 * day, 20_000},
+	{seen, 7 * day, 1_000_000},
 	{alerts, 30 * day, 10_000},
 }
 

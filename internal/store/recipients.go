@@ -13,6 +13,7 @@ type Totals struct {
 	Attempts     int                                        `json:"attempts,omitempty"`
 	LastDelivery time.Time                                  `json:"last_delivery,omitzero"` // of remote mail
 	ListVersion  uint64                                     `json:"list_version,omitempty"` // grows with each change to an entry
+	Serial       uint64                                     `json:"serial,omitempty"`       // of the latest action or window
 	TrailEnd     uint64                                     `json:"trail_end,omitempty"`    // kept by AddRecord
 	Entries      map[policy.State]map[classifier.Reason]int `json:"entries,omitempty"`      // kept by SetHistory
 }

@@ -41,13 +41,19 @@ const (
 	review                   // address: stamped []ReviewItem as JSON
 	trail                    // bytes ever written before it: stamped address, NUL, Record as JSON
 	alerts                   // time resolved, key: stamped sinks.Alert as JSON
+	ips                      // sending address: reputation.IP as JSON
+	actions                  // sending address, NUL, serial: stamped reputation.Action as JSON
+	windows                  // likewise: stamped reputation.Metrics as JSON
+	rates                    // time: stamped Rate as JSON
+	seen                     // fingerprint of an event received: a stamp
 	outbox                   // a bucket for each sink; sequence number: event
 	aside                    // as outbox, for the events that a sink refused
 	bucketCount
 )
 
 var bucketNames = [bucketCount]string{
-	"meta", "cursors", "messages", "recipients", "due", "domains", "review", "trail", "alerts", "outbox", "aside",
+	"meta", "cursors", "messages", "recipients", "due", "domains", "review", "trail", "alerts",
+	"ips", "actions", "windows", "rates", "seen", "outbox", "aside",
 }
 
 func (b bucket) in(tx *bolt.Tx) *bolt.Bucket { return tx.Bucket([]byte(bucketNames[b])) }

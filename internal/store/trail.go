@@ -10,6 +10,7 @@ import (
 
 	"github.com/bouncetail/bouncetail/classifier"
 	"github.com/bouncetail/bouncetail/internal/policy"
+	"github.com/bouncetail/bouncetail/internal/reputation"
 	"github.com/bouncetail/bouncetail/parsers"
 )
 
@@ -22,13 +23,14 @@ const (
 
 // A Record is one step in the story of an address.
 type Record struct {
-	At      time.Time        `json:"at"`
-	What    string           `json:"what"`
-	Outcome policy.Outcome   `json:"outcome,omitempty"` // of an attempt
-	State   policy.State     `json:"state,omitempty"`   // if it was listed
-	By      string           `json:"by,omitempty"`      // if not by bouncetail itself
-	Note    string           `json:"note,omitempty"`
-	Attempt *parsers.Attempt `json:"attempt,omitempty"`
+	At      time.Time         `json:"at"`
+	What    string            `json:"what"`
+	Outcome policy.Outcome    `json:"outcome,omitempty"` // of an attempt
+	State   policy.State      `json:"state,omitempty"`   // if it was listed
+	By      string            `json:"by,omitempty"`      // if not by bouncetail itself
+	Origin  reputation.Origin `json:"origin,omitempty"`
+	Note    string            `json:"note,omitempty"`
+	Attempt *parsers.Attempt  `json:"attempt,omitempty"`
 }
 
 // Summary says in one line what happened.
@@ -85,6 +87,34 @@ func splitRecord(value []byte) (key, data []byte) {
 	return key, data
 }
 
+// AttemptsBefore calls fn with the records of counted attempts before a position,
+// or from the end if that is 0, newest first. It stops at one from before start,
+// when fn returns false or after very many, and returns where to go on, or 0.
+func (tx *Tx) AttemptsBefore(before uint64, start time.Time, fn func(*Record) bool) (next uint64) {
+	const disorder = time.Minute // among the stamps of several sources
+	budget := 10_000
+	tx.eachBackward(trail, "", func(k, value []byte) bool {
+		position := binary.BigEndian.Uint64(k)
+		if before > 0 && position >= before {
+			return true
+		}
+		var r Record
+		_, data := splitRecord(value)
+		tx.decode(data, &r)
+		if r.counted() && r.At.Before(start.Add(-disorder)) {
+			return false
+		}
+		if budget--; r.counted() && !fn(&r) || budget == 0 {
+			next = position
+		}
+		return next == 0 && budget > 0
+	})
+	return next
+}
+
+// counted reports whether r is of an attempt, and not one that somebody only told us of.
+func (r *Record) counted() bool { return r.Attempt != nil && r.By == "" }
+
 // LatestAttempts yields, oldest first, the keys and records of the attempts that
 // were counted within a span before the last one; 100,000 at most.
 func (tx *Tx) LatestAttempts(span time.Duration) iter.Seq2[string, *Record] {
@@ -92,14 +122,10 @@ func (tx *Tx) LatestAttempts(span time.Duration) iter.Seq2[string, *Record] {
 	var last time.Time
 	budget := 100_000
 	tx.eachBackward(trail, "", func(position, value []byte) bool {
-		var r struct {
-			At      time.Time `json:"at"`
-			By      string    `json:"by"`
-			Attempt *struct{} `json:"attempt"`
-		}
+		var r Record
 		_, data := splitRecord(value)
-		if tx.decode(data, &r); r.Attempt != nil && r.By == "" {
-			if last = cmp.Or(last, r.At); last.Sub(r.At) >= span {
+		if tx.decode(data, &r); r.counted() {
+			if last = cmp.Or(last, r.At); last.Sub(r.At) > span {
 				return false
 			}
 			first = position
@@ -112,7 +138,7 @@ func (tx *Tx) LatestAttempts(span time.Duration) iter.Seq2[string, *Record] {
 			var r Record
 			key, data := splitRecord(value)
 			tx.decode(data, &r)
-			return first != nil && (r.Attempt == nil || r.By != "" || yield(string(key), &r))
+			return first != nil && (!r.counted() || yield(string(key), &r))
 		})
 	}
 }

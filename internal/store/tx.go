@@ -24,6 +24,7 @@ type Tx struct {
 
 	writes        [bucketCount]map[string][]byte // a nil value deletes
 	events        map[string][][]byte            // by sink
+	rate          *Rate                          // the one being added to
 	totals        *Totals
 	alerts        map[string]*OpenAlert
 	queued        map[string]int // events stored for a sink when this batch first had one for it
@@ -65,6 +66,7 @@ func (tx *Tx) fail(err error) {
 // Commit stores all the changes or none. If it fails while Err is nil, they are
 // kept and it can be called again. Without changes it does not touch the disk.
 func (tx *Tx) Commit() error {
+	tx.saveRate()
 	if tx.totals != nil {
 		tx.putChanged(meta, "totals", tx.totals)
 	}

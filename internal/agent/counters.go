@@ -1,14 +1,16 @@
 package agent
 
 import (
-	"context"
+	"cmp"
 	"runtime"
+	"strings"
 	"time"
 
 	"github.com/bouncetail/bouncetail/classifier"
 	"github.com/bouncetail/bouncetail/internal/policy"
-	"github.com/bouncetail/bouncetail/internal/store"
+	"github.com/bouncetail/bouncetail/internal/reputation"
 	"github.com/bouncetail/bouncetail/parsers"
+	"github.com/bouncetail/bouncetail/parsers/stalwart"
 	"github.com/bouncetail/bouncetail/sinks/metrics"
 )
 
@@ -17,9 +19,11 @@ import (
 type Counters struct {
 	set metrics.Set
 
-	attempts, lines, unreadable, gaps *metrics.Family
-	conversions, timeToSuppress       *metrics.Family
-	sinkEvents, sinkErrors            *metrics.Family
+	attempts, lines, unreadable, gaps                *metrics.Family
+	failures, webhookEvents                          *metrics.Family
+	ips, codes, domains, providerDomains, eventTypes capped
+	conversions, timeToSuppress                      *metrics.Family
+	sinkEvents, sinkErrors                           *metrics.Family
 }
 
 // NewCounters returns counters at zero, for a given version of the program.
@@ -28,6 +32,9 @@ func NewCounters(version string) *Counters {
 	s := &c.set
 	s.Gauge("bouncetail_build_info", "The running version.", "version", "go_version").Add(1, version, runtime.Version())
 	c.attempts = s.Counter("bouncetail_attempts_total", "Delivery attempts.", "mta", "status", "class", "reason", "provider")
+	c.failures = s.Counter("bouncetail_smtp_failures_total", "Failed remote attempts.", "ip", "enhanced_code", "domain")
+	c.webhookEvents = s.Counter("bouncetail_webhook_events_total", "Events received from Stalwart's webhook.", "event_type", "status")
+	c.ips, c.codes, c.domains, c.providerDomains, c.eventTypes = capped{}, capped{}, capped{}, capped{}, capped{}
 	c.lines = s.Counter("bouncetail_lines_read_total", "Log lines read.", "source")
 	c.unreadable = s.Counter("bouncetail_lines_not_understood_total", "Lines that were too long, or looked like an attempt but could not be read.", "source")
 	c.gaps = s.Counter("bouncetail_source_gaps_total", "Times that part of a log was gone before it could be read.", "source")
@@ -59,6 +66,12 @@ func (c *Counters) add(t *tally) {
 	for k, n := range t.attempts {
 		c.attempts.Add(float64(n), k.mta, string(k.status), string(k.reason.Class()), string(k.reason), k.provider)
 	}
+	for k, n := range t.failures {
+		c.failures.Add(float64(n), k[0], k[1], k[2])
+	}
+	for k, n := range t.webhookEvents {
+		c.webhookEvents.Add(float64(n), k[0], k[1])
+	}
 	for source, n := range t.lines {
 		c.addLines(source, n)
 	}
@@ -69,17 +82,39 @@ func (c *Counters) add(t *tally) {
 		c.sinkEvents.Add(float64(n), sink, "dropped")
 	}
 	c.conversions.Add(float64(t.conversions))
-	*t = newTally()
+	*t = newTally(c)
+}
+
+// maxLabelValues is how many values of a label are told apart.
+const maxLabelValues = 50
+
+// capped is the values that a label has had.
+type capped map[string]string
+
+// label returns value if it is among the first few and looks like a name, and else "other".
+func (c capped) label(value string) string {
+	if known, ok := c[value]; ok {
+		return known
+	}
+	if len(c) >= maxLabelValues || value == "" || len(value) > 100 || strings.Trim(value, "abcdefghijklmnopqrstuvwxyz0123456789.:-_") != "" {
+		return "other"
+	}
+	value = strings.Clone(value)
+	c[value] = value
+	return value
 }
 
 // A tally is what one batch adds to the counters.
 type tally struct {
-	attempts    map[attemptLabels]int
-	lines       map[string]lineCounts
-	delays      []time.Duration
-	conversions int
-	events      int
-	dropped     map[string]int // events, by sink
+	counters      *Counters
+	failures      map[[3]string]int
+	webhookEvents map[[2]string]int
+	attempts      map[attemptLabels]int
+	lines         map[string]lineCounts
+	delays        []time.Duration
+	conversions   int
+	events        int
+	dropped       map[string]int // events, by sink
 }
 
 type attemptLabels struct {
@@ -90,8 +125,11 @@ type attemptLabels struct {
 
 type lineCounts struct{ read, unreadable, gaps int }
 
-func newTally() tally {
-	return tally{attempts: map[attemptLabels]int{}, lines: map[string]lineCounts{}, dropped: map[string]int{}}
+func newTally(c *Counters) tally {
+	return tally{
+		counters: c, failures: map[[3]string]int{}, webhookEvents: map[[2]string]int{},
+		attempts: map[attemptLabels]int{}, lines: map[string]lineCounts{}, dropped: map[string]int{},
+	}
 }
 
 func (t *tally) addAttempt(a *parsers.Attempt) {
@@ -100,6 +138,25 @@ func (t *tally) addAttempt(a *parsers.Attempt) {
 		provider = "other"
 	}
 	t.attempts[attemptLabels{a.MTA, provider, a.Status, a.Reason}]++
+}
+
+func (t *tally) addFailure(a *parsers.Attempt, domain string) {
+	c, domains := t.counters, t.counters.domains
+	if a.Provider != "" { // So that strangers cannot crowd the providers out.
+		domains = c.providerDomains
+	}
+	domain = domains.label(domain)
+	t.failures[[3]string{c.ips.label(cmp.Or(a.SendingIP, reputation.Unknown)), c.codes.label(cmp.Or(a.EnhancedCode, "none")), domain}]++
+}
+
+func (t *tally) addWebhookEvent(e stalwart.WebhookEvent) {
+	status := "success"
+	if e.Err != nil {
+		status = "failed"
+	} else if e.Repeated {
+		status = "duplicate"
+	}
+	t.webhookEvents[[2]string{t.counters.eventTypes.label(e.Type), status}]++
 }
 
 func (t *tally) addLines(source string, n lineCounts) {
@@ -117,50 +174,4 @@ func (t *tally) addEntry(e *policy.Entry, delay time.Duration, past bool) {
 	if !past {
 		t.delays = append(t.delays, delay)
 	}
-}
-
-// Metrics returns the counters, and the gauges as they stand.
-func (a *Agent) Metrics() ([]*metrics.Set, error) {
-	st, err := a.Status(context.Background())
-	if err != nil {
-		return nil, err
-	}
-	g := new(metrics.Set)
-	g.Gauge("bouncetail_rules_info", "The hash of the rules in force.", "rules_version").Add(1, a.classifier.Version())
-	g.Gauge("bouncetail_review_queue_size", "Addresses that wait for review.").Add(float64(st.Review))
-	lag := g.Gauge("bouncetail_source_lag_bytes", "Bytes of a log that are on disk and not yet counted.", "source")
-	up := g.Gauge("bouncetail_source_up", "Whether a source can be read.", "source")
-	for _, s := range st.Sources {
-		lag.Add(float64(s.LagBytes), s.Name)
-		up.Add(oneIf(s.Problem == ""), s.Name)
-	}
-	backlog := g.Gauge("bouncetail_sink_backlog", "Events that wait for a sink.", "sink")
-	aside := g.Gauge("bouncetail_sink_kept_aside", "Events that a sink has refused.", "sink")
-	for _, s := range st.Sinks {
-		backlog.Add(float64(s.Backlog), s.Name)
-		aside.Add(float64(s.KeptAside), s.Name)
-	}
-	open := g.Gauge("bouncetail_alerts_open", "Open alerts.", "kind")
-	open.Add(0, "brake")
-	for _, alert := range st.Alerts {
-		open.Add(1, alert.Kind)
-	}
-	listed := g.Gauge("bouncetail_suppressions", "Addresses on the list.", "state", "reason")
-	listed.Add(0, string(policy.Suppressed), string(classifier.UserUnknown))
-	listed.Add(0, string(policy.Paused), string(classifier.MailboxFull))
-	err = a.store.View(func(tx *store.Tx) {
-		for state, reasons := range tx.Totals().Entries {
-			for reason, n := range reasons {
-				listed.Add(float64(n), string(state), string(reason))
-			}
-		}
-	})
-	return []*metrics.Set{&a.counters.set, g}, err
-}
-
-func oneIf(b bool) float64 {
-	if b {
-		return 1
-	}
-	return 0
 }

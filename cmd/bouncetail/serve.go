@@ -1,0 +1,132 @@
+package main
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/http"
+	"os"
+	"time"
+
+	"golang.org/x/net/netutil"
+	"golang.org/x/sync/errgroup"
+
+	"github.com/bouncetail/bouncetail/config"
+	"github.com/bouncetail/bouncetail/internal/agent"
+	"github.com/bouncetail/bouncetail/internal/api"
+	"github.com/bouncetail/bouncetail/internal/dnsbl"
+	"github.com/bouncetail/bouncetail/internal/enforce"
+	"github.com/bouncetail/bouncetail/internal/web"
+	"github.com/bouncetail/bouncetail/sinks/metrics"
+)
+
+// maxConnections is for each HTTP listener. Further ones wait to be accepted.
+const maxConnections = 256
+
+// credentials are the contents of the files that [api] names.
+type credentials struct {
+	token, stalwartKey string
+	tls                *tls.Config
+}
+
+func readCredentials(c config.API) (creds credentials, err error) {
+	if creds.token, err = readSecret(c.TokenFile); err != nil {
+		return creds, usagef("api.token_file: %w", err)
+	}
+	if creds.stalwartKey, err = readSecret(c.StalwartKeyFile); err != nil {
+		return creds, usagef("api.stalwart_key_file: %w", err)
+	}
+	if c.TLSCertFile != "" {
+		cert, err := tls.LoadX509KeyPair(c.TLSCertFile, c.TLSKeyFile)
+		if err != nil {
+			return creds, usagef("api.tls_cert_file, api.tls_key_file: %w", err)
+		}
+		creds.tls = &tls.Config{Certificates: []tls.Certificate{cert}}
+	}
+	return creds, nil
+}
+
+// runAgent runs an agent and the features around it, until ctx ends or the agent does.
+func (d *daemon) runAgent(ctx context.Context, s setup) error {
+	a, err := agent.New(s.Options)
+	if err != nil {
+		return err
+	}
+	ctx, stop := context.WithCancel(ctx)
+	g, ctx := errgroup.WithContext(ctx)
+	g.Go(func() error {
+		defer stop()
+		return a.Run(ctx)
+	})
+	background := func(run func()) {
+		g.Go(func() error {
+			run()
+			return nil
+		})
+	}
+
+	cfg := s.Config
+	checker := dnsbl.New(cfg.DNSBL)
+	routes := api.Handler(a, api.Options{DNSBL: checker, Testing: cfg.API.Testing})
+	if d.socket != nil {
+		g.Go(func() error { return d.serveHTTP(ctx, borrow(d.socket), routes) })
+	}
+	if l := d.ports.get(cfg.Metrics.Listen); l != nil {
+		d.log.Info("serving metrics", "url", "http://"+l.Addr().String()+"/metrics")
+		g.Go(func() error { return d.serveHTTP(ctx, l, metrics.Handler(a.Metrics, a.Health)) })
+	}
+	if l := d.ports.get(cfg.API.Listen); l != nil {
+		mux := http.NewServeMux()
+		mux.Handle("/api/", api.Guard(routes, s.token, s.stalwartKey))
+		mux.Handle("/", web.Handler(a, s.token))
+		url := "http://" + l.Addr().String()
+		if s.tls != nil {
+			l, url = tls.NewListener(l, s.tls), "https://"+l.Addr().String()
+		}
+		d.log.Info("serving the API and the dashboard", "url", url)
+		if d.token != "" { // For the person at the terminal, and not for a log.
+			fmt.Fprintf(os.Stderr, "\nDashboard: %s/login?token=%s\n\n", url, d.token)
+		}
+		g.Go(func() error { return d.serveHTTP(ctx, l, api.Limit(mux, cfg.API.RateLimit)) })
+	}
+	if l := d.ports.get(cfg.Enforce.Listen); l != nil {
+		d.log.Info("serving Postfix's policy protocol", "address", l.Addr())
+		server := &enforce.Server{Entry: a.Entry, IncludePaused: cfg.Enforce.IncludePaused, Log: d.log}
+		background(func() { server.Serve(ctx, l) })
+	}
+	if cfg.DNSBL.Enabled && d.lasting() {
+		background(func() { watchBlockLists(ctx, a, checker, cfg.DNSBL.Interval.Duration, d.log) })
+	}
+	return g.Wait()
+}
+
+func (d *daemon) serveHTTP(ctx context.Context, l net.Listener, h http.Handler) error {
+	server := &http.Server{
+		Handler:           h,
+		ReadHeaderTimeout: 5 * time.Second,
+		ReadTimeout:       30 * time.Second,
+		WriteTimeout:      time.Minute,
+		IdleTimeout:       30 * time.Second,
+		MaxHeaderBytes:    32 << 10,
+		ErrorLog:          slog.NewLogLogger(d.log.Handler(), slog.LevelDebug),
+	}
+	failed := make(chan error, 1)
+	go func() { failed <- server.Serve(netutil.LimitListener(l, maxConnections)) }()
+	select {
+	case err := <-failed:
+		return err
+	case <-ctx.Done():
+	}
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 3*time.Second)
+	defer cancel()
+	if server.Shutdown(ctx) != nil {
+		server.Close()
+	}
+	if err := <-failed; !errors.Is(err, http.ErrServerClosed) {
+		return err
+	}
+	return nil
+}

@@ -1,0 +1,75 @@
+package agent
+
+import (
+	"context"
+
+	"github.com/bouncetail/bouncetail/classifier"
+	"github.com/bouncetail/bouncetail/internal/policy"
+	"github.com/bouncetail/bouncetail/internal/reputation"
+	"github.com/bouncetail/bouncetail/internal/store"
+	"github.com/bouncetail/bouncetail/sinks/metrics"
+)
+
+// Metrics returns the counters, and the gauges as they stand.
+func (a *Agent) Metrics() ([]*metrics.Set, error) {
+	st, err := a.Status(context.Background())
+	if err != nil {
+		return nil, err
+	}
+	g := new(metrics.Set)
+	g.Gauge("bouncetail_rules_info", "The hash of the rules in force.", "rules_version").Add(1, a.classifier.Version())
+	g.Gauge("bouncetail_review_queue_size", "Addresses that wait for review.").Add(float64(st.Review))
+	lag := g.Gauge("bouncetail_source_lag_bytes", "Bytes of a log that are on disk and not yet counted.", "source")
+	up := g.Gauge("bouncetail_source_up", "Whether a source can be read.", "source")
+	for _, s := range st.Sources {
+		lag.Add(float64(s.LagBytes), s.Name)
+		up.Add(oneIf(s.Problem == ""), s.Name)
+	}
+	backlog := g.Gauge("bouncetail_sink_backlog", "Events that wait for a sink.", "sink")
+	aside := g.Gauge("bouncetail_sink_kept_aside", "Events that a sink has refused.", "sink")
+	for _, s := range st.Sinks {
+		backlog.Add(float64(s.Backlog), s.Name)
+		aside.Add(float64(s.KeptAside), s.Name)
+	}
+	open := g.Gauge("bouncetail_alerts_open", "Open alerts.", "kind")
+	open.Add(0, "brake")
+	for _, alert := range st.Alerts {
+		open.Add(1, alert.Kind)
+	}
+	reputations, err := a.Reputations()
+	if err != nil {
+		return nil, err
+	}
+	status := g.Gauge("bouncetail_ip_status", "1 for the status that a sending address has, 0 for the others.", "ip", "status")
+	ratio := g.Gauge("bouncetail_ip_rejection_ratio", "The share of a sending address's window that was rejected.", "ip")
+	listings := g.Gauge("bouncetail_ip_dnsbl_listings", "Block lists that named a sending address at its last check.", "ip")
+	for _, r := range reputations {
+		for _, s := range []reputation.Status{reputation.Healthy, reputation.Warning, reputation.Quarantine, reputation.Blacklisted} {
+			status.Add(oneIf(r.Status == s), r.IP, string(s))
+		}
+		if r.Metrics.RejectionRatio != nil {
+			ratio.Add(*r.Metrics.RejectionRatio, r.IP)
+		}
+		if r.DNSBL != nil {
+			listings.Add(float64(len(r.DNSBL.Listings)), r.IP)
+		}
+	}
+	listed := g.Gauge("bouncetail_suppressions", "Addresses on the list.", "state", "reason")
+	listed.Add(0, string(policy.Suppressed), string(classifier.UserUnknown))
+	listed.Add(0, string(policy.Paused), string(classifier.MailboxFull))
+	err = a.store.View(func(tx *store.Tx) {
+		for state, reasons := range tx.Totals().Entries {
+			for reason, n := range reasons {
+				listed.Add(float64(n), string(state), string(reason))
+			}
+		}
+	})
+	return []*metrics.Set{&a.counters.set, g}, err
+}
+
+func oneIf(b bool) float64 {
+	if b {
+		return 1
+	}
+	return 0
+}

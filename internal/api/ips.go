@@ -1,0 +1,115 @@
+package api
+
+import (
+	"cmp"
+	"errors"
+	"io"
+	"net/http"
+	"net/netip"
+	"time"
+
+	"github.com/bouncetail/bouncetail/config"
+	"github.com/bouncetail/bouncetail/internal/agent"
+	"github.com/bouncetail/bouncetail/internal/dnsbl"
+	"github.com/bouncetail/bouncetail/internal/reputation"
+)
+
+// Health is every sending address at a glance.
+type Health struct {
+	Timestamp time.Time                 `json:"timestamp"`
+	Total     int                       `json:"total_ips"`
+	ByStatus  map[reputation.Status]int `json:"by_status"`
+	IPs       []agent.Reputation        `json:"ips"`
+}
+
+func (s server) ipHealth(*http.Request) (any, error) {
+	all, err := s.agent.Reputations()
+	h := Health{time.Now(), len(all), map[reputation.Status]int{}, all}
+	for _, r := range all {
+		h.ByStatus[r.Status]++
+	}
+	return h, err
+}
+
+func (s server) ipReputation(r *http.Request) (any, error) {
+	return s.agent.Reputation(r.PathValue("ip"))
+}
+
+// ipListing makes an endpoint of a paged listing for one address.
+func ipListing[T any](list func(ip, after string, limit int) (agent.Page[T], error)) endpoint {
+	return func(r *http.Request) (any, error) {
+		after, limit, err := paging(r)
+		if err != nil {
+			return nil, err
+		}
+		return list(r.PathValue("ip"), after, limit)
+	}
+}
+
+func (s server) ipFailures(r *http.Request) (any, error) {
+	var window config.Duration
+	if err := window.UnmarshalText([]byte(cmp.Or(r.URL.Query().Get("window"), "15m"))); err != nil {
+		return nil, badRequest("window: %v", err)
+	}
+	return ipListing(func(ip, after string, limit int) (agent.Page[agent.IPFailure], error) {
+		return s.agent.IPFailures(ip, window.Duration, after, limit)
+	})(r)
+}
+
+func (s server) quarantine(r *http.Request) (any, error) {
+	var in struct{ Reason string }
+	if err := decode(r, &in); err != nil {
+		return nil, err
+	}
+	return s.agent.Quarantine(r.PathValue("ip"), r.Method == http.MethodPost, in.Reason, actor(r))
+}
+
+func (s server) checkDNSBL(r *http.Request) (any, error) {
+	ip, err := netip.ParseAddr(r.PathValue("ip"))
+	if err != nil {
+		return nil, badRequest("%q is not an IP address", r.PathValue("ip"))
+	}
+	check, err := s.DNSBL.Check(r.Context(), ip.Unmap().WithZone(""))
+	if errors.Is(err, dnsbl.ErrBusy) {
+		return nil, &Error{http.StatusTooManyRequests, err.Error()}
+	} else if err != nil {
+		return nil, err
+	}
+	return check, s.agent.SetDNSBL(check, actor(r))
+}
+
+func (s server) receive(r *http.Request) (any, error) {
+	body, err := io.ReadAll(r.Body)
+	if err != nil {
+		return nil, err
+	}
+	return s.agent.Receive(body)
+}
+
+func (s server) simulate(r *http.Request) (any, error) {
+	const maxCases = 20
+	if !s.Testing {
+		return nil, &Error{http.StatusNotFound, "this route needs api.testing = true"}
+	}
+	var in struct {
+		agent.Simulation
+		Cases []agent.Simulation `json:"test_cases"`
+	}
+	if err := decode(r, &in); err != nil {
+		return nil, err
+	}
+	if len(in.Cases) == 0 {
+		in.Cases = append(in.Cases, in.Simulation)
+	} else if len(in.Cases) > maxCases {
+		return nil, badRequest("send at most %d cases in one request", maxCases)
+	}
+	var results []agent.Reputation
+	for _, c := range in.Cases {
+		result, err := s.agent.Simulate(c)
+		if err != nil {
+			return nil, err
+		}
+		results = append(results, result)
+	}
+	return map[string]any{"test": true, "results": results}, nil
+}

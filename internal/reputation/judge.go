@@ -1,0 +1,178 @@
+package reputation
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/bouncetail/bouncetail/internal/display"
+)
+
+// dirtyList is the share of dead addresses at which receivers start to mind.
+const dirtyList = 0.02
+
+// Metrics are the figures of one window.
+type Metrics struct {
+	IP             string         `json:"ip"`
+	WindowStart    time.Time      `json:"window_start"`
+	WindowEnd      time.Time      `json:"window_end"`
+	TotalSent      int            `json:"total_sent"` // failed ones included
+	TotalRejected  int            `json:"total_rejected"`
+	RejectionRatio *float64       `json:"rejection_ratio"` // nil if only failures are reported
+	HardBounces    int            `json:"hard_bounces"`    // list hygiene, and no part of the ratio
+	Domains        int            `json:"unique_domains_rejected"`
+	Codes          map[string]int `json:"distinct_rejection_reasons"`
+	MajorProviders []string       `json:"major_providers_rejecting"`
+	Status         Status         `json:"status"`
+	LastUpdated    time.Time      `json:"last_updated"`
+	Test           bool           `json:"test,omitempty"` // it holds simulated failures
+}
+
+// Metrics returns the figures of the window as it stands.
+func (ip *IP) Metrics() Metrics {
+	m := Metrics{
+		IP: ip.Address, WindowStart: ip.now.Add(-ip.cfg.Window.Duration), WindowEnd: ip.now,
+		TotalSent: ip.sent(), TotalRejected: ip.rejected, HardBounces: ip.hard,
+		Domains: len(ip.domains), Codes: maps.Clone(ip.codes), MajorProviders: sorted(ip.majors),
+		Status: ip.Status, LastUpdated: ip.now, Test: ip.Testing(),
+	}
+	if ip.hasRatio() {
+		m.RejectionRatio = new(ip.ratio())
+	}
+	return m
+}
+
+func sorted(c counts) []string { return append([]string{}, slices.Sorted(maps.Keys(c))...) }
+
+// Testing reports whether the window holds simulated failures.
+func (ip *IP) Testing() bool { return ip.tests > 0 }
+
+func (ip *IP) sent() int { return ip.delivered + ip.failed }
+
+func (ip *IP) hasRatio() bool {
+	return ip.sent() == 0 || ip.LastAttempt.Sub(ip.LastLogged) < ip.cfg.Window.Duration
+}
+
+func (ip *IP) ratio() float64 {
+	if ip.rejected == 0 || !ip.hasRatio() {
+		return 0
+	}
+	return float64(ip.rejected) / float64(max(ip.sent(), ip.rejected))
+}
+
+func (ip *IP) judge() Status {
+	c := ip.cfg
+	switch {
+	case ip.Held != nil:
+		return Quarantine
+	case ip.sent() < c.MinSent || ip.rejected == 0:
+		return Healthy
+	}
+	switch ratio, rejections := ip.ratio(), ip.count(Reputation); {
+	case ratio > c.BlacklistedRatio && len(ip.domains) >= c.BlacklistedDomains &&
+		len(ip.majors) >= c.BlacklistedProviders && rejections >= c.ReputationConcern:
+		return Blacklisted
+	case ratio > c.QuarantineRatio && len(ip.domains) >= c.QuarantineDomains:
+		return Quarantine
+	case ratio > c.WarningRatio || rejections >= c.WarningRejections:
+		return Warning
+	}
+	return Healthy
+}
+
+// Summary says why the address has its status.
+func (ip *IP) Summary() string {
+	var text string
+	switch sent := display.Count(ip.sent()); {
+	case ip.Held != nil:
+		return strings.TrimSuffix(fmt.Sprintf("Quarantined by %s: %s", ip.Held.TriggeredBy, ip.Held.Reason), ": ")
+	case !ip.hasRatio():
+		text = fmt.Sprintf("%s rejected in %s; only failures are reported, so there is no ratio", display.Count(ip.rejected), ip.cfg.Window)
+	case ip.sent() < ip.cfg.MinSent:
+		text = fmt.Sprintf("%s sent in %s, too little to judge; %s rejected", sent, ip.cfg.Window, display.Count(ip.rejected))
+	default:
+		text = fmt.Sprintf("%s of %s rejected in %s (%.1f%%)", display.Count(ip.rejected), sent, ip.cfg.Window, 100*ip.ratio())
+	}
+	if len(ip.domains) > 0 {
+		text += ", by " + display.Plural(len(ip.domains), "domain")
+	}
+	if len(ip.majors) > 0 {
+		text += " (major providers: " + strings.Join(sorted(ip.majors), ", ") + ")"
+	}
+	if n := ip.count(Reputation); n > 0 {
+		text += "; " + display.Count(n) + " for its reputation"
+	}
+	return text
+}
+
+// A Finding is a concern that has reached its threshold.
+type Finding struct {
+	Concern   Concern  `json:"concern"`
+	Severity  string   `json:"severity"`
+	Count     int      `json:"count"`
+	Receivers []string `json:"receivers"` // the ten that refuse most
+}
+
+// Finding returns what the window holds of a concern.
+func (ip *IP) Finding(c Concern) Finding {
+	all := maps.Clone(ip.receivers[c])
+	if c == ip.resolve(plainRefusal) {
+		for receiver, n := range ip.receivers[plainRefusal] {
+			all.add(receiver, n)
+		}
+	}
+	receivers := sorted(all)
+	slices.SortStableFunc(receivers, func(a, b string) int { return all[b] - all[a] })
+	return Finding{c, c.Severity(), ip.count(c), receivers[:min(len(receivers), 10)]}
+}
+
+// Findings returns the concerns that have reached their thresholds.
+func (ip *IP) Findings() []Finding {
+	findings := []Finding{}
+	for _, c := range Concerns {
+		if ip.count(c) >= c.threshold(ip.cfg) {
+			findings = append(findings, ip.Finding(c))
+		}
+	}
+	return findings
+}
+
+// A Recommendation is something for the operator to do.
+type Recommendation string
+
+var meanings = map[Recommendation]string{
+	"stop_sending":             "Stop sending from this address until you know the cause.",
+	"move_traffic":             "Move traffic to another address; bouncetail moves none itself.",
+	"monitor_closely":          "Watch this address closely.",
+	"reduce_send_rate":         "Send more slowly.",
+	"request_delisting":        "Stop the cause, then ask the block lists and providers for delisting.",
+	"check_authentication":     "Check SPF, DKIM and DMARC for the sending domains.",
+	"check_infrastructure":     "Check the PTR record, HELO name, TLS and sender addresses.",
+	"check_email_list_hygiene": "Check where the recipients came from, and honour the suppression list.",
+}
+
+// Meaning says it in words.
+func (r Recommendation) Meaning() string { return meanings[r] }
+
+// Recommendations says what to do about the address.
+func (ip *IP) Recommendations() []Recommendation {
+	all := []Recommendation{}
+	add := func(r Recommendation, when bool) {
+		if when {
+			all = append(all, r)
+		}
+	}
+	has := func(c Concern) bool { return ip.count(c) >= c.threshold(ip.cfg) }
+	troubled := ip.Status != Healthy
+	add("stop_sending", ip.Status == Blacklisted)
+	add("move_traffic", ip.Status == Blacklisted || ip.Status == Quarantine)
+	add("request_delisting", ip.Status == Blacklisted || ip.DNSBL != nil && ip.DNSBL.Listed)
+	add("monitor_closely", troubled || has(Reputation))
+	add("reduce_send_rate", troubled || has(Policy))
+	add("check_authentication", has(Authentication))
+	add("check_infrastructure", has(Infrastructure))
+	add("check_email_list_hygiene", troubled || ip.sent() >= ip.cfg.MinSent && ip.hasRatio() && float64(ip.hard) > dirtyList*float64(ip.sent()))
+	return all
+}
