@@ -1,0 +1,29 @@
+package web
+
+import (
+	"net/http"
+	"net/url"
+	"slices"
+
+	"github.com/bouncetail/bouncetail/internal/agent"
+)
+
+// address returns a story with its latest record first.
+func (s server) address(r *http.Request) (*agent.Story, error) {
+	story, err := s.agent.Explain(r.FormValue("a"))
+	if err == nil {
+		slices.Reverse(story.History)
+	}
+	return story, err
+}
+
+func (s server) remove(r *http.Request) (string, error) {
+	address := r.FormValue("a")
+	_, err := s.agent.Remove([]string{address}, false, actor)
+	return "/address?done=removed&a=" + url.QueryEscape(address), err
+}
+
+func (s server) forget(r *http.Request) (string, error) {
+	_, err := s.agent.Remove([]string{r.FormValue("a")}, true, actor)
+	return "/list?done=forgotten", err
+}

@@ -1,0 +1,60 @@
+package web
+
+import (
+	"net/http"
+	"strings"
+
+	"github.com/bouncetail/bouncetail/classifier"
+	"github.com/bouncetail/bouncetail/internal/agent"
+	"github.com/bouncetail/bouncetail/internal/policy"
+)
+
+type listPage struct {
+	agent.Filter
+	Entries listing[*policy.Entry]
+	Address string // the search, if it is a whole address
+	Selects []choice
+}
+
+// A choice is one of the search form's menus.
+type choice struct {
+	Name, Chosen string
+	Options      []string
+}
+
+func (s server) list(r *http.Request) (p listPage, err error) {
+	p.Filter = agent.Filter{
+		Search: strings.TrimSpace(r.FormValue("q")), State: policy.State(r.FormValue("state")),
+		Reason: classifier.Reason(r.FormValue("reason")), Source: policy.Source(r.FormValue("source")),
+	}
+	p.Selects = []choice{
+		{"state", string(p.State), names(policy.Suppressed, policy.Paused)},
+		{"reason", string(p.Reason), listedReasons},
+		{"source", string(p.Source), names(policy.Automatic, policy.Manual, policy.Import)},
+	}
+	filter := p.Filter
+	if key, ok := policy.Key(p.Search); ok {
+		p.Address, filter.Search = key, key
+	}
+	p.Entries, err = gather(r, pageSize, func(after string, limit int) (agent.Page[*policy.Entry], error) {
+		return s.agent.Entries(filter, after, limit)
+	})
+	return p, err
+}
+
+// Filtered reports whether the page may leave out some of the list.
+func (p listPage) Filtered() bool { return p.Filter != agent.Filter{} }
+
+// listedReasons are those for which the policy lists an address.
+var listedReasons = names(
+	classifier.UserUnknown, classifier.MailboxDisabled, classifier.DomainUnknown, classifier.BadAddress, classifier.UserMoved,
+	classifier.MailboxFull, classifier.MailboxUnavailable, classifier.Greylisted, classifier.ConnectionFailed, classifier.DNSFailure,
+	classifier.ServerError, classifier.Expired, classifier.Temporary, classifier.ReasonUnknown,
+)
+
+func names[T ~string](values ...T) (all []string) {
+	for _, v := range values {
+		all = append(all, string(v))
+	}
+	return all
+}

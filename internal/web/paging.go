@@ -1,0 +1,44 @@
+package web
+
+import (
+	"net/http"
+
+	"github.com/bouncetail/bouncetail/internal/agent"
+)
+
+const (
+	pageSize = 50
+	maxReads = 50 // for one page; a search that needs more offers to go on
+)
+
+// A listing is one page of something long, with links to others where there are any.
+type listing[T any] struct {
+	Items       []T
+	First, Next string
+}
+
+// gather reads from the request's "after" until it has size items. One read may
+// give few or none before the end.
+func gather[T any](r *http.Request, size int, read func(after string, limit int) (agent.Page[T], error)) (listing[T], error) {
+	var l listing[T]
+	query := r.URL.Query()
+	after := query.Get("after")
+	query.Del("after")
+	query.Del("done")
+	if after != "" {
+		l.First = "?" + query.Encode()
+	}
+	for range maxReads {
+		page, err := read(after, size-len(l.Items))
+		l.Items, after = append(l.Items, page.Items...), page.Next
+		if err != nil || after == "" {
+			return l, err
+		}
+		if len(l.Items) >= size {
+			break
+		}
+	}
+	query.Set("after", after)
+	l.Next = "?" + query.Encode()
+	return l, nil
+}
