@@ -79,24 +79,31 @@ func newClassifier(t *testing.T) *classifier.Classifier {
 }
 
 func TestSamplesAgreeWithTheirTruth(t *testing.T) {
-	c, truths := newClassifier(t), samples(t, "stalwart/*.truth.jsonl")
 	for name, log := range samples(t, "stalwart/*.log") {
 		got, err := parse(t, log)
-		rows := strings.Split(strings.TrimSpace(truths[strings.TrimSuffix(name, "log")+"truth.jsonl"]), "\n")
-		if err != nil || len(got) != len(rows) {
-			t.Fatalf("%s: got %d attempts and %v, want %d", name, len(got), err, len(rows))
+		if err != nil {
+			t.Fatalf("%s: %v", name, err)
 		}
-		for i, a := range got {
-			want := struct {
-				parsers.Attempt
-				Dead bool
-			}{Attempt: a}
-			want.Sender = nil
-			err := json.Unmarshal([]byte(rows[i]), &want)
-			same := reflect.DeepEqual(a, want.Attempt)
-			if a.Classify(c); err != nil || !same || want.Dead != (a.Class == classifier.Hard) {
-				t.Errorf("%s: got %+v, want %s", name, a, rows[i])
-			}
+		checkTruth(t, strings.TrimSuffix(name, "log")+"truth.jsonl", got)
+	}
+}
+
+func checkTruth(t *testing.T, name string, got []parsers.Attempt) {
+	t.Helper()
+	c, rows := newClassifier(t), strings.Split(strings.TrimSpace(samples(t, "stalwart/"+name)[name]), "\n")
+	if len(got) != len(rows) {
+		t.Fatalf("%s: got %d attempts, want %d", name, len(got), len(rows))
+	}
+	for i, a := range got {
+		want := struct {
+			parsers.Attempt
+			Dead bool
+		}{Attempt: a}
+		want.Sender = nil
+		err := json.Unmarshal([]byte(rows[i]), &want)
+		same := reflect.DeepEqual(a, want.Attempt)
+		if a.Classify(c); err != nil || !same || want.Dead != (a.Class == classifier.Hard) {
+			t.Errorf("%s: got %+v, want %s", name, a, rows[i])
 		}
 	}
 }
