@@ -167,5 +167,5 @@ func (z *zone) show(text string) string {
 	if z.key != nil {
 		text = z.key.ReplaceAllLiteralString(text, "***")
 	}
-	return display.Clip(display.Line(text), maxDetail)
+	return display.Clip(text, maxDetail)
 }

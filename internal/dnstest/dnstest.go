@@ -6,6 +6,7 @@
 package dnstest
 
 import (
+	"errors"
 	"net"
 	"slices"
 	"strings"
@@ -53,8 +54,9 @@ func Start(t testing.TB, records ...string) *Server {
 		case <-started:
 		}
 		t.Cleanup(func() {
-			_ = server.Shutdown() // It fails only if the server has stopped already.
-			<-stopped
+			if err := errors.Join(server.Shutdown(), <-stopped); err != nil {
+				t.Errorf("stop DNS server: %v", err)
+			}
 		})
 	}
 	return s
