@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
+	"slices"
 	"strings"
 	"time"
 
@@ -63,7 +64,7 @@ func (p *Prober) addresses(ctx context.Context, host string) ([]netip.Addr, erro
 	defer cancel()
 	v4, err := p.resolver.LookupNetIP(ctx, "ip4", host+".")
 	v6, err6 := p.resolver.LookupNetIP(ctx, "ip6", host+".")
-	if ips := append(v4[:min(len(v4), maxAddresses)], v6[:min(len(v6), maxAddresses)]...); len(ips) > 0 {
+	if ips := slices.Concat(v4[:min(len(v4), maxAddresses)], v6[:min(len(v6), maxAddresses)]); len(ips) > 0 {
 		return ips, nil
 	}
 	if notFound(err) {
