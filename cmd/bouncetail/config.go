@@ -1,27 +1,40 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"io/fs"
 	"log/slog"
+	"os"
+	"os/user"
+	"path/filepath"
+	"strconv"
 	"strings"
+	"syscall"
 
 	"github.com/spf13/cobra"
+
+	"github.com/bouncetail/bouncetail/config"
 )
 
 func configCommand(e *env) *cobra.Command {
 	return group("config", "Check the configuration", &cobra.Command{
 		Use:   "check",
-		Short: "Check the configuration, its secrets, and that this user can read its logs",
-		Args:  cobra.NoArgs,
-		RunE:  func(cmd *cobra.Command, _ []string) error { return checkConfig(cmd.Context(), e) },
+		Short: "Check the configuration, its rules and secrets, and that its logs can be read",
+		Long: `Check the configuration, its rules and secrets, and that its logs can be read.
+
+Run by root, it checks as the user who owns the state folder.`,
+		Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error { return checkConfig(cmd.Context(), e) },
 	})
 }
 
 // A checked configuration is what config check prints.
 type checked struct {
 	File     string   `json:"file"`
+	User     string   `json:"user,omitempty"` // if not the one who asked
 	StateDir string   `json:"state_dir"`
 	Logs     []string `json:"logs"`
 	Sinks    []string `json:"sinks"`
@@ -29,51 +42,95 @@ type checked struct {
 }
 
 func checkConfig(ctx context.Context, e *env) error {
-	path := e.configFile()
-	if path == "" {
+	c := checked{File: e.configFile(), Logs: []string{}, Sinks: []string{}, Warnings: []string{}}
+	if c.File == "" {
 		return usagef("there is no %s; name a file with --config", systemConfig)
 	}
-	cfg, _, err := e.rules()
+	cfg, err := e.load(c.File)
 	if err != nil {
 		return err
 	}
-	if _, err := newSinks(cfg, nil, false); err != nil {
+	if c.User, err = becomeOwner(cfg.StateDir); err != nil {
 		return err
 	}
-	if _, err := readCredentials(cfg.API); err != nil {
+	if cfg, _, err = e.rules(); err != nil { // Again, as that user.
 		return err
 	}
-	sources, err := chooseSources(ctx, cfg, nil, nil, slog.New(slog.DiscardHandler))
-	if err != nil {
-		return err
-	}
-	c := checked{File: path, StateDir: cfg.StateDir, Logs: []string{}, Sinks: []string{}, Warnings: []string{}}
-	var unreadable []error
-	for _, source := range sources {
-		files, err := checkSource(ctx, source)
-		c.Logs = append(c.Logs, files...)
-		if errors.Is(err, fs.ErrNotExist) { // It may be between rotations, and will be waited for.
-			c.Warnings = append(c.Warnings, err.Error())
-		} else {
-			unreadable = append(unreadable, err)
-		}
-	}
-	if err := errors.Join(unreadable...); err != nil {
+	c.StateDir = cfg.StateDir
+	_, credentialsErr := readCredentials(cfg.API)
+	if err := errors.Join(c.checkSinks(cfg), credentialsErr, c.checkSources(ctx, cfg)); err != nil {
 		return usageError{err}
-	}
-	for _, sink := range cfg.Sinks {
-		c.Sinks = append(c.Sinks, sink.Name)
-	}
-	if len(c.Sinks) == 0 {
-		c.Warnings = append(c.Warnings, "no [[sink]] is configured, so events go nowhere")
 	}
 	return e.show(c, func(p *printer) {
 		p.field("config", c.File+" is valid")
+		p.field("as user", c.User)
 		p.field("state", c.StateDir)
-		p.paragraph("logs", strings.Join(c.Logs, ", "))
+		for _, log := range c.Logs {
+			p.field("log", log)
+		}
 		p.paragraph("sinks", strings.Join(c.Sinks, ", "))
 		for _, warning := range c.Warnings {
 			p.field("warning", warning)
 		}
 	})
+}
+
+func (c *checked) checkSinks(cfg *config.Config) error {
+	for _, sink := range cfg.Sinks {
+		c.Sinks = append(c.Sinks, sink.Name)
+		if c.File == systemConfig && sink.Path != "" && !strings.HasPrefix(sink.Path, cfg.StateDir+"/") {
+			c.warn("sink %s: the service can write there only after 'systemctl edit bouncetail' with [Service] ReadWritePaths=%s", sink.Name, filepath.Dir(sink.Path))
+		}
+		if sink.Type == "webhook" && sink.SecretFile == "" {
+			c.warn("sink %s has no secret_file, so its requests are not signed", sink.Name)
+		}
+	}
+	if len(c.Sinks) == 0 {
+		c.warn("no [[sink]] is configured, so events go nowhere")
+	}
+	_, err := newSinks(cfg, nil, false)
+	return err
+}
+
+func (c *checked) checkSources(ctx context.Context, cfg *config.Config) error {
+	sources, err := chooseSources(ctx, cfg, nil, nil, slog.New(slog.DiscardHandler))
+	errs := []error{err}
+	for _, source := range sources {
+		files, err := checkSource(ctx, source)
+		c.Logs = append(c.Logs, files...)
+		switch {
+		case errors.Is(err, fs.ErrNotExist): // It may be between rotations, and will be waited for.
+			c.warn("%v", err)
+		case errors.Is(err, fs.ErrPermission) && source.Type == "file":
+			errs = append(errs, fmt.Errorf("cannot read %s: permission denied; %s", source.Path, accessRemedy(source.Path, cmp.Or(c.User, whoAmI()))))
+		default:
+			errs = append(errs, err)
+		}
+	}
+	return errors.Join(errs...)
+}
+
+func (c *checked) warn(format string, args ...any) {
+	c.Warnings = append(c.Warnings, fmt.Sprintf(format, args...))
+}
+
+// accessRemedy says how to let a user read a log, going by the group of the log
+// or of the folder that hides it.
+func accessRemedy(path, name string) string {
+	if matches, _ := filepath.Glob(path); len(matches) > 0 {
+		path = matches[0]
+	}
+	for ; path != "/"; path = filepath.Dir(path) {
+		info, err := os.Stat(path)
+		if err != nil {
+			continue
+		}
+		gid := info.Sys().(*syscall.Stat_t).Gid
+		if group, err := user.LookupGroupId(strconv.Itoa(int(gid))); err == nil && gid != 0 && info.Mode()&0o040 != 0 {
+			return fmt.Sprintf("run 'usermod -aG %s %s' and restart the service", group.Name, name)
+		}
+		break
+	}
+	return `no group may read it: use a source of type "journal" with group systemd-journal, or give the service the drop-in ` +
+		"[Service] AmbientCapabilities=CAP_DAC_READ_SEARCH and CapabilityBoundingSet=CAP_DAC_READ_SEARCH, which this check cannot see"
 }

@@ -38,6 +38,7 @@ type daemon struct {
 // prepare succeeds. All that an agent knows is in the store, so nothing is lost.
 func (d *daemon) serve(ctx context.Context, hangups <-chan os.Signal) error {
 	defer d.ports.keep()
+	defer d.notify("STOPPING=1")
 	o, err := d.prepare(ctx)
 	if err != nil {
 		return err
@@ -61,8 +62,10 @@ func (d *daemon) serve(ctx context.Context, hangups <-chan os.Signal) error {
 				stop()
 				return err
 			case <-hangups:
+				d.notifyReloading()
 				if next, err := d.prepare(ctx); err != nil {
 					d.log.Error("not reloaded; the old configuration and rules stay", "error", err)
+					d.notify("READY=1")
 				} else {
 					o, replaced = next, true
 				}

@@ -72,6 +72,9 @@ func run(ctx context.Context, e *env, f runFlags) (err error) {
 		return err
 	}
 	defer func() { err = errors.Join(err, d.store.Close()) }()
+	if !f.dryRun {
+		defer returnToOwner(d.stateDir)
+	}
 	err = d.serve(ctx, hangups)
 	if err == nil && f.once && ctx.Err() != nil {
 		return errors.New("stopped before the end; run again to go on from here")

@@ -100,6 +100,8 @@ func (d *daemon) runAgent(ctx context.Context, s setup) error {
 	if cfg.DNSBL.Enabled && d.lasting() {
 		background(func() { watchBlockLists(ctx, a, checker, cfg.DNSBL.Interval.Duration, d.log) })
 	}
+	d.notify("READY=1") // Before the backlog is read, which may take longer than systemd waits.
+	background(func() { d.feedWatchdog(ctx, a) })
 	return g.Wait()
 }
 

@@ -14,6 +14,7 @@ import (
 	"maps"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -58,6 +59,7 @@ type Agent struct {
 	sinks      []*sink
 
 	statusChanges chan string
+	turned        atomic.Pointer[time.Time] // when the loop last did
 
 	mu        sync.Mutex
 	tx        *store.Tx // the batch
@@ -79,6 +81,7 @@ func New(o Options) (*Agent, error) {
 		statusChanges: make(chan string, 64),
 	}
 	defer a.tx.Release()
+	a.turned.Store(new(time.Now()))
 	for _, s := range o.Sources {
 		if err := a.addSource(s); err != nil {
 			return nil, err
@@ -177,6 +180,7 @@ func (a *Agent) loop(ctx context.Context, chunks <-chan chunk) error {
 // refuses, it waits: nothing more is read, and nothing is lost.
 func (a *Agent) settle(ctx context.Context) error {
 	for {
+		a.turned.Store(new(time.Now()))
 		a.mu.Lock()
 		err := a.commit()
 		if err == nil {
@@ -189,6 +193,9 @@ func (a *Agent) settle(ctx context.Context) error {
 		}
 	}
 }
+
+// Stalled returns how long ago the loop last turned. That is a second at most, unless it hangs.
+func (a *Agent) Stalled() time.Duration { return time.Since(*a.turned.Load()) }
 
 // update makes a change and commits it, along with what else is in the batch.
 func (a *Agent) update(change func()) error {
