@@ -53,6 +53,7 @@ func (a *Agent) apply(attempt *parsers.Attempt, from arrival) {
 	if !ok || attempt.Route != parsers.Remote {
 		return
 	}
+	a.tally.addMail(attempt, from)
 	facts := policy.Facts{At: at, Now: now, LastDelivery: a.tx.Totals().LastDelivery}
 	if delivered {
 		a.noteDelivery(key, attempt, at)

@@ -19,11 +19,21 @@ import (
 type Counters struct {
 	set metrics.Set
 
-	attempts, lines, unreadable, gaps                *metrics.Family
+	attempts, mails, lines, unreadable, gaps         *metrics.Family
 	failures, webhookEvents                          *metrics.Family
 	ips, codes, domains, providerDomains, eventTypes capped
 	conversions, timeToSuppress                      *metrics.Family
 	sinkEvents, sinkErrors                           *metrics.Family
+}
+
+// reasons start at zero, so that a rate sees the first mail of each.
+var reasons = []classifier.Reason{
+	classifier.ReasonDelivered, classifier.ReasonUnknown,
+	classifier.UserUnknown, classifier.MailboxDisabled, classifier.DomainUnknown, classifier.BadAddress, classifier.UserMoved,
+	classifier.MailboxFull, classifier.MailboxUnavailable, classifier.Greylisted, classifier.RateLimited, classifier.ConnectionFailed,
+	classifier.DNSFailure, classifier.ServerError, classifier.Expired, classifier.Temporary,
+	classifier.Blocklisted, classifier.Reputation, classifier.SpamContent, classifier.Virus, classifier.Authentication, classifier.ReverseDNS,
+	classifier.SenderRejected, classifier.RelayDenied, classifier.TLS, classifier.MessageTooLarge, classifier.MessageInvalid, classifier.Policy,
 }
 
 // NewCounters returns counters at zero, for a given version of the program.
@@ -32,13 +42,17 @@ func NewCounters(version string) *Counters {
 	s := &c.set
 	s.Gauge("bouncetail_build_info", "The running version.", "version", "go_version").Add(1, version, runtime.Version())
 	c.attempts = s.Counter("bouncetail_attempts_total", "Delivery attempts.", "mta", "status", "class", "reason", "provider")
+	c.mails = s.Counter("bouncetail_mails_total", "Remote mails that were delivered, bounced or expired, except in a first run's backlog.", "class", "reason")
+	for _, reason := range reasons {
+		c.addMails(reason, 0)
+	}
 	c.failures = s.Counter("bouncetail_smtp_failures_total", "Failed remote attempts.", "ip", "enhanced_code", "domain")
 	c.webhookEvents = s.Counter("bouncetail_webhook_events_total", "Events received from Stalwart's webhook.", "event_type", "status")
 	c.ips, c.codes, c.domains, c.providerDomains, c.eventTypes = capped{}, capped{}, capped{}, capped{}, capped{}
 	c.lines = s.Counter("bouncetail_lines_read_total", "Log lines read.", "source")
 	c.unreadable = s.Counter("bouncetail_lines_not_understood_total", "Lines that were too long, or looked like an attempt but could not be read.", "source")
 	c.gaps = s.Counter("bouncetail_source_gaps_total", "Times that part of a log was gone before it could be read.", "source")
-	c.conversions = s.Counter("bouncetail_soft_to_hard_conversions_total", "Addresses suppressed after soft failures.")
+	c.conversions = s.Counter("bouncetail_soft_to_hard_conversions_total", "Addresses suppressed after soft failures, except in a first run's backlog.")
 	c.timeToSuppress = s.Histogram("bouncetail_time_to_suppress_seconds", "Time from a bounce in the log to its suppression, except in a first run's backlog.",
 		0.1, 1, 10, 60, 600, 3600, 86400)
 	c.sinkEvents = s.Counter("bouncetail_sink_events_total", "Events that a sink was sent, that it refused, or that its full queue dropped.", "sink", "result")
@@ -61,10 +75,17 @@ func (c *Counters) addLines(source string, n lineCounts) {
 	c.gaps.Add(float64(n.gaps), source)
 }
 
+func (c *Counters) addMails(reason classifier.Reason, n int) {
+	c.mails.Add(float64(n), string(reason.Class()), string(reason))
+}
+
 // add moves what t has counted to the counters.
 func (c *Counters) add(t *tally) {
 	for k, n := range t.attempts {
 		c.attempts.Add(float64(n), k.mta, string(k.status), string(k.reason.Class()), string(k.reason), k.provider)
+	}
+	for reason, n := range t.mails {
+		c.addMails(reason, n)
 	}
 	for k, n := range t.failures {
 		c.failures.Add(float64(n), k[0], k[1], k[2])
@@ -110,6 +131,7 @@ type tally struct {
 	failures      map[[3]string]int
 	webhookEvents map[[2]string]int
 	attempts      map[attemptLabels]int
+	mails         map[classifier.Reason]int
 	lines         map[string]lineCounts
 	delays        []time.Duration
 	conversions   int
@@ -127,7 +149,7 @@ type lineCounts struct{ read, unreadable, gaps int }
 
 func newTally(c *Counters) tally {
 	return tally{
-		counters: c, failures: map[[3]string]int{}, webhookEvents: map[[2]string]int{},
+		counters: c, mails: map[classifier.Reason]int{}, failures: map[[3]string]int{}, webhookEvents: map[[2]string]int{},
 		attempts: map[attemptLabels]int{}, lines: map[string]lineCounts{}, dropped: map[string]int{},
 	}
 }
@@ -138,6 +160,13 @@ func (t *tally) addAttempt(a *parsers.Attempt) {
 		provider = "other"
 	}
 	t.attempts[attemptLabels{a.MTA, provider, a.Status, a.Reason}]++
+}
+
+// addMail counts a remote attempt if it ends its mail, and belongs in a present rate.
+func (t *tally) addMail(a *parsers.Attempt, from arrival) {
+	if a.Status != classifier.StatusDeferred && !from.past && from.origin == reputation.Logged {
+		t.mails[a.Reason]++
+	}
 }
 
 func (t *tally) addFailure(a *parsers.Attempt, domain string) {
@@ -165,13 +194,11 @@ func (t *tally) addLines(source string, n lineCounts) {
 }
 
 func (t *tally) addEntry(e *policy.Entry, delay time.Duration, past bool) {
-	if e.State != policy.Suppressed {
+	if e.State != policy.Suppressed || past {
 		return
 	}
 	if e.Strikes > 0 {
 		t.conversions++
 	}
-	if !past {
-		t.delays = append(t.delays, delay)
-	}
+	t.delays = append(t.delays, delay)
 }
