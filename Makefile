@@ -1,10 +1,15 @@
-VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo devel)
+VERSION ?= $(shell git describe --tags --match 'v[0-9]*' --dirty 2>/dev/null || git log -1 --format=0.0.0+%ct.g%h 2>/dev/null || echo 0.0.0)
+ARCHES ?= amd64 arm64
+DIST ?= dist
 GOLANGCI_LINT ?= $(shell command -v golangci-lint || echo "$$(go env GOPATH)/bin/golangci-lint")
 
-.PHONY: build test lint check bench
+.PHONY: build packages test lint check bench
 
 build:
 	CGO_ENABLED=0 go build -trimpath -ldflags "-s -w -X main.version=$(VERSION)" -o bouncetail ./cmd/bouncetail
+
+packages:
+	packaging/build.sh '$(VERSION)' '$(DIST)' $(ARCHES)
 
 test:
 	go test ./...
