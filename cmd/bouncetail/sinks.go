@@ -44,11 +44,28 @@ func queueCommand(e *env, verb, short, result string) *cobra.Command {
 				}
 			}
 			return forEach(names, func(name string) error {
+				awaitSink(cmd, e, name)
 				return ask(cmd, e, http.MethodPost, "/api/sinks/"+url.PathEscape(name)+"/"+verb, nil, func(p *printer, q agent.Queued) {
 					p.line("%s: %s %s", q.Sink, display.Plural(q.Events, "event"), result)
 				})
 			})
 		},
+	}
+}
+
+// awaitSink gives a reload, which systemctl does not wait for, some seconds to
+// bring in a sink that is in the configuration.
+func awaitSink(cmd *cobra.Command, e *env, name string) {
+	cfg, err := e.load(e.configFile())
+	if err != nil || !slices.ContainsFunc(cfg.Sinks, func(c config.Sink) bool { return c.Name == name }) {
+		return
+	}
+	for range 50 {
+		st, _ := fetch[agent.Status](cmd, e, http.MethodGet, "/api/status", nil) // The request itself will say what is wrong.
+		if !st.Running || slices.ContainsFunc(st.Sinks, func(s agent.SinkStatus) bool { return s.Name == name }) {
+			return
+		}
+		time.Sleep(100 * time.Millisecond)
 	}
 }
 

@@ -108,14 +108,22 @@ func newJournal(s config.Source) (tailer.Journal, error) {
 	if names == nil {
 		names = mailUsers
 	}
+	trusted := map[string]bool{}
 	for _, name := range names {
 		if _, err := strconv.ParseUint(name, 10, 32); err == nil {
-			j.UIDs = append(j.UIDs, name)
-		} else if u, err := user.Lookup(name); err == nil {
-			j.UIDs = append(j.UIDs, u.Uid)
-		} else if !slices.Contains(mailUsers, name) {
+			trusted[name] = true
+		} else if _, err := user.Lookup(name); err != nil && !slices.Contains(mailUsers, name) {
 			return j, fmt.Errorf("trusted_users: %w; give a user in /etc/passwd, or a numeric ID", err)
 		}
+	}
+	// Names are looked up late, as an MTA may be installed after we start.
+	j.Trusts = func(uid string) bool {
+		if !trusted[uid] {
+			if u, err := user.LookupId(uid); err == nil && slices.Contains(names, u.Username) {
+				trusted[uid] = true
+			}
+		}
+		return trusted[uid]
 	}
 	return j, nil
 }

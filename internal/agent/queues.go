@@ -57,7 +57,7 @@ func (a *Agent) findSink(name string) error {
 	if err := a.store.View(func(tx *store.Tx) { names = tx.Sinks() }); err != nil || slices.Contains(names, name) {
 		return err
 	}
-	return fmt.Errorf("sink %q: %w; the daemon has run with: %s", name, ErrNotFound, strings.Join(names, ", "))
+	return fmt.Errorf("sink %q: %w; if it is new, reload the daemon, which knows: %s", name, ErrNotFound, strings.Join(names, ", "))
 }
 
 // Retry puts the events that a sink has refused at the end of its queue.

@@ -15,6 +15,9 @@ import (
 // sampleEvery is how often a source's unreadable lines are shown in our own log.
 const sampleEvery = time.Minute
 
+// enoughToTell is more bytes of log than an MTA writes before its first message.
+const enoughToTell = 4 << 10
+
 // A Source is a log to follow.
 type Source struct {
 	Name    string // under which its cursor is stored
@@ -115,7 +118,7 @@ func (a *Agent) read(c chunk) (full, urgent bool) {
 	news := len(a.tally.attempts) > 0 || s.firstRun
 	if c.CaughtUp && s.firstRun {
 		s.firstRun = false
-		if s.uncommitted > 0 && s.parser.Recognised() == 0 {
+		if s.uncommitted > enoughToTell && s.parser.Recognised() == 0 {
 			a.log.Warn("no line so far is from a mail server; is this the right log?", "source", s.Name)
 		}
 	}

@@ -33,9 +33,9 @@ type Journal struct {
 	Directory string
 	// Matches select entries, in journalctl's syntax.
 	Matches []string
-	// UIDs are the users whose entries are taken. Anyone can log under any tag,
-	// but journald itself records who did.
-	UIDs []string
+	// Trusts reports whether a user's entries are taken. Anyone can log under any
+	// tag, but journald itself records who did.
+	Trusts func(uid string) bool
 	// FromEnd, Once and Log are as for a File.
 	FromEnd, Once bool
 	Log           *slog.Logger
@@ -132,7 +132,7 @@ func (r *journalReader) read(ctx context.Context, flags ...string) error {
 				r.Log.Warn("the journal no longer holds the last entry that was read; entries after it may be lost")
 			}
 			r.cursor = e.Cursor
-			if slices.Contains(r.UIDs, e.UID) {
+			if r.Trusts(e.UID) {
 				kept.WriteString(line)
 			} else if time.Since(r.warned) >= warnEvery {
 				r.warned = time.Now()

@@ -9,11 +9,11 @@ trap 'rm -rf --one-file-system "$tmp"' EXIT
 trap 'exit 1' INT TERM
 
 mkdir "$tmp/test"
-cp packaging/test/scenario.sh "$tmp/test"
+cp packaging/test/scenario.sh README.md "$tmp/test"
 for version in 1.0.0 1.0.1; do
 	make packages VERSION=$version ARCHES="$(dpkg --print-architecture)" DIST="$tmp/test"
 done
-debootstrap --variant=minbase --include=systemd-sysv,dbus,logrotate,postfix bookworm "$tmp/root"
+debootstrap --variant=minbase --include=systemd-sysv,dbus,logrotate,postfix,sudo,openssl bookworm "$tmp/root"
 
 # --register=no and --keep-unit let it run on a host without systemd.
 systemd-nspawn --directory="$tmp/root" --private-network --register=no --keep-unit --console=read-only \

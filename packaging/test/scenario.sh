@@ -44,6 +44,24 @@ smtp-sink -u nobody -f RCPT -B '550 5.1.1 User unknown' 127.0.0.2:2525 10 &
 bounce one@example.com
 [ "$(stat -c %U:%a $state/events.jsonl)" = bouncetail:640 ]
 
+step "the README leads to a signed webhook"
+perl -MIO::Socket::INET -e '
+	$server = IO::Socket::INET->new(LocalAddr => "127.0.0.1:8080", Listen => 5) or die;
+	while ($c = $server->accept) {
+		$h{lc $1} = $2 while <$c> =~ /^([^: ]+):? (.*)\r/;
+		read $c, $body, $h{"content-length"};
+		open $f, ">", "/root/request";
+		print $f "$h{q(webhook-signature)}\n$h{q(webhook-id)}.$h{q(webhook-timestamp)}.$body";
+		close $f;
+		print $c "HTTP/1.0 204 No Content\r\n\r\n";
+		close $c;
+	}' &
+sed -n '/^```toml/,/^```$/{/```/!p}' /test/README.md | sed 's|https://app.example.com|http://127.0.0.1:8080|' >>$config
+grep -E '^(echo "whsec_|sudo (bouncetail|systemctl))' /test/README.md | sh -e
+await grep 'suppression.added.*one@example.com' /root/request
+key=$(cut -c7- /etc/bouncetail/app.secret | base64 -d | od -An -vtx1 | tr -d ' \n')
+[ "$(head -n 1 /root/request)" = "v1,$(tail -n +2 /root/request | openssl dgst -sha256 -mac HMAC -macopt "hexkey:$key" -binary | base64)" ]
+
 step "reload, and postmap under the hardening"
 pid=$(property MainPID)
 cat >>$config <<EOF
