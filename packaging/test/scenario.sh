@@ -50,7 +50,7 @@ perl -MIO::Socket::INET -e '
 	while ($c = $server->accept) {
 		$h{lc $1} = $2 while <$c> =~ /^([^: ]+):? (.*)\r/;
 		read $c, $body, $h{"content-length"};
-		open $f, ">", "/root/request";
+		open $f, ">", $body =~ /"one\@/ ? "/root/request" : "/dev/null";
 		print $f "$h{q(webhook-signature)}\n$h{q(webhook-id)}.$h{q(webhook-timestamp)}.$body";
 		close $f;
 		print $c "HTTP/1.0 204 No Content\r\n\r\n";
