@@ -147,6 +147,7 @@ is ActiveState inactive
 systemctl enable --now bouncetail
 
 step "purge"
+rm /etc/bouncetail/app.secret # A purge leaves what the operator added.
 dpkg -P bouncetail
 is ActiveState inactive
 finds_nothing /etc /usr /var/lib -name '*bouncetail*'
