@@ -53,7 +53,7 @@ type loader struct {
 func newLoader() *loader {
 	return &loader{
 		book:      phrasebook{ids: map[string]setID{}, entries: make([]entry, 0, 8192)},
-		providers: providerTable{map[string]string{}, map[string]string{}, map[string]string{}},
+		providers: providerTable{map[string]string{}, map[string]string{}, map[string]bool{}, map[string]string{}},
 		digest:    sha256.New(),
 	}
 }

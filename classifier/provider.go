@@ -13,15 +13,18 @@ type provider struct {
 type providerTable struct {
 	byMX     map[string]string // by suffix
 	byDomain map[string]string // "yahoo.*" is kept as "yahoo."
+	names    map[string]bool   // the last two labels of each MX suffix, and the first of each domain
 	major    map[string]string // has every provider; "" unless it is a major one
 }
 
 func (t *providerTable) add(name string, p provider) {
 	for _, mx := range p.MX {
-		t.byMX[strings.ToLower(strings.Trim(mx, "."))] = name
+		mx = strings.ToLower(strings.Trim(mx, "."))
+		t.byMX[mx], t.names[lastTwoLabels(mx)] = name, true
 	}
 	for _, domain := range p.Domains {
-		t.byDomain[strings.ToLower(strings.TrimSuffix(domain, "*"))] = name
+		domain = strings.ToLower(strings.TrimSuffix(domain, "*"))
+		t.byDomain[domain], t.names[domain[:strings.IndexByte(domain, '.')+1]] = name, true
 	}
 	if p.Major != "" || t.major[name] == "" {
 		t.major[name] = p.Major
@@ -32,6 +35,9 @@ func (t *providerTable) add(name string, p provider) {
 // people's domains too, and then by the recipient's domain.
 func (t *providerTable) find(mx, recipient string) string {
 	host := strings.ToLower(strings.TrimSuffix(mx, "."))
+	if !t.names[lastTwoLabels(host)] { // As for most; one look-up then does for all the suffixes.
+		host = ""
+	}
 	for dot := strings.IndexByte(host, '.'); dot >= 0; dot = strings.IndexByte(host, '.') {
 		if name, ok := t.byMX[host]; ok {
 			return name
@@ -42,13 +48,20 @@ func (t *providerTable) find(mx, recipient string) string {
 		return ""
 	}
 	domain := strings.ToLower(domainOf(recipient))
+	dot := strings.IndexByte(domain, '.') + 1
+	if !t.names[domain[:dot]] {
+		return ""
+	}
 	if name, ok := t.byDomain[domain]; ok {
 		return name
 	}
 	// What follows the name must be like "fr" or "co.uk".
-	dot := strings.IndexByte(domain, '.') + 1
 	if rest := strings.TrimPrefix(strings.TrimPrefix(domain[dot:], "co."), "com."); len(rest) <= 3 {
 		return t.byDomain[domain[:dot]]
 	}
 	return ""
+}
+
+func lastTwoLabels(host string) string {
+	return host[strings.LastIndexByte(host[:max(0, strings.LastIndexByte(host, '.'))], '.')+1:]
 }

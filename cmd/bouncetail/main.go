@@ -55,7 +55,7 @@ func rootCommand() *cobra.Command {
 	root := group("bouncetail", "Classify a mail server's failed deliveries and keep its suppression list",
 		runCommand(e), scanCommand(e), reportCommand(e), classifyCommand(e), statusCommand(e),
 		suppressionsCommand(e), explainCommand(e), ingestCommand(e), sinksCommand(e), reviewCommand(e), rulesCommand(e),
-		reputationCommand(e), dnsblCommand(e), probeCommand(e), configCommand(e), versionCommand(e), manCommand(),
+		reputationCommand(e), dnsblCommand(e), probeCommand(e), configCommand(e), dbCommand(e), versionCommand(e), manCommand(),
 	)
 	root.SilenceErrors, root.SilenceUsage = true, true
 	root.Version = buildVersion()

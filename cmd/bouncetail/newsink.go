@@ -30,7 +30,7 @@ func newSinks(cfg *config.Config, st *store.Store, printInstead bool) ([]agent.S
 		if err != nil {
 			return nil, usagef("sink %s: %w", c.Name, err)
 		}
-		all = append(all, agent.Sink{Sink: sink, Name: c.Name, Types: c.EventTypes(), Mirror: c.Type == "table"})
+		all = append(all, agent.Sink{Sink: sink, Name: c.Name, Types: c.EventTypes(), Mirror: c.Type == "table", Local: c.Path != ""})
 		types = append(types, c.EventTypes()...)
 	}
 	if printInstead {

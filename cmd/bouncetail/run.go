@@ -85,7 +85,11 @@ func run(ctx context.Context, e *env, f runFlags) (err error) {
 // awaitStore opens the state, waiting for any command that has it.
 func awaitStore(ctx context.Context, dir string, log *slog.Logger) (*store.Store, error) {
 	for tries := 0; ; tries++ {
-		st, err := store.Open(dir)
+		var st *store.Store
+		err := store.Survey(dir)
+		if err == nil {
+			st, err = store.Open(dir)
+		}
 		switch {
 		case err == nil:
 			log.Info("state opened", "dir", dir)

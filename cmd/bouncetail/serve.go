@@ -72,7 +72,7 @@ func (d *daemon) runAgent(ctx context.Context, s setup) error {
 	checker := dnsbl.New(cfg.DNSBL)
 	routes := api.Handler(a, api.Options{DNSBL: checker, Testing: cfg.API.Testing})
 	if d.socket != nil {
-		g.Go(func() error { return d.serveHTTP(ctx, borrow(d.socket), routes) })
+		g.Go(func() error { return d.serveHTTP(ctx, borrow(d.socket), api.WithBackup(routes, d.store)) })
 	}
 	if l := d.ports.get(cfg.Metrics.Listen); l != nil {
 		d.log.Info("serving metrics", "url", "http://"+l.Addr().String()+"/metrics")

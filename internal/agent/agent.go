@@ -21,13 +21,14 @@ import (
 
 	"github.com/bouncetail/bouncetail/classifier"
 	"github.com/bouncetail/bouncetail/config"
+	"github.com/bouncetail/bouncetail/internal/logfile"
 	"github.com/bouncetail/bouncetail/internal/policy"
 	"github.com/bouncetail/bouncetail/internal/reputation"
 	"github.com/bouncetail/bouncetail/internal/store"
 )
 
 const (
-	maxQueued = 16       // chunks read ahead; a source waits when there are more
+	maxQueued = 8        // chunks read ahead; a source waits when there are more
 	maxBatch  = 32 << 20 // bytes of log in one commit
 
 	// A batch is committed soon if it holds attempts and there is no more to
@@ -65,11 +66,13 @@ type Agent struct {
 	tx        *store.Tx // the batch
 	tally     tally     // what the batch adds to the counters
 	running   bool
-	storeErr  error // why the batch cannot be committed
+	storeErr  error  // why the batch cannot be committed
+	headroom  func() // released when the backlog at the start has been read
 	pruned    time.Time
 	brake     *policy.Brake
 	monitor   *reputation.Monitor // nil until recall
 	ips       ipRecorder
+	braking   bool      // some brake may be on
 	alertsDue time.Time // no alert ends before this
 }
 
@@ -91,6 +94,7 @@ func New(o Options) (*Agent, error) {
 		a.sinks = append(a.sinks, &sink{Sink: s, wake: make(chan struct{}, 1), stale: s.Mirror})
 	}
 	if a.running = len(a.sources) > 0; a.running {
+		a.headroom = logfile.Headroom()
 		a.recall(time.Now())
 		for _, s := range o.Sources { // They are watched before they send.
 			for _, address := range append(slices.Collect(maps.Values(s.Options.SendingIPs)), s.Options.SendingIP) {

@@ -61,8 +61,9 @@ func (a *Agent) endAlerts(now time.Time) {
 	if now.Before(a.alertsDue) {
 		return
 	}
-	a.alertsDue = now.Add(time.Hour)
+	a.alertsDue, a.braking = now.Add(time.Hour), false
 	for key, alert := range a.tx.OpenAlerts() {
+		a.braking = a.braking || alert.Kind == "brake"
 		switch {
 		case alert.Until.IsZero():
 		case !alert.Until.After(now):

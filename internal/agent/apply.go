@@ -88,7 +88,7 @@ func (a *Agent) apply(attempt *parsers.Attempt, from arrival) {
 		if d.Added != nil {
 			record.State = d.Added.State
 		}
-		a.tx.AddRecord(key, &record)
+		a.tx.AddRecord(key, record)
 	}
 	if d.Lifted != nil {
 		a.removed(d.Lifted, at, causeDelivered, "")
@@ -124,7 +124,7 @@ func (a *Agent) refer(key string, attempt *parsers.Attempt, d policy.Decision, b
 // removed makes it known that an entry has left the list.
 func (a *Agent) removed(e *policy.Entry, at time.Time, cause, by string) {
 	a.emit(sinks.SuppressionRemoved, at, removal{e, cause})
-	a.tx.AddRecord(e.Recipient, &store.Record{At: at, What: "removed", Note: cause, By: by})
+	a.tx.AddRecord(e.Recipient, store.Record{At: at, What: "removed", Note: cause, By: by})
 }
 
 func earlier(a, b time.Time) time.Time {

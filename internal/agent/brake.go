@@ -20,8 +20,8 @@ func (a *Agent) checkBrake(key string, attempt *parsers.Attempt, now time.Time) 
 	if attempt.Class != classifier.Delivered && policy.Counts(attempt) {
 		a.brake.Add(key, attempt, now)
 	}
-	open, hard, window := a.tx.OpenAlerts(), attempt.Class == classifier.Hard, a.brake.Window.Duration
-	if !hard && len(open) == 0 {
+	hard, window := attempt.Class == classifier.Hard, a.brake.Window.Duration
+	if !hard && !a.braking {
 		return ""
 	}
 	scopes := make([]string, 0, 4)
@@ -29,13 +29,13 @@ func (a *Agent) checkBrake(key string, attempt *parsers.Attempt, now time.Time) 
 		scopes = append(scopes, policy.DNS) // Any delivery shows that the resolver works.
 	}
 	for _, scope := range policy.Scopes(scopes, key, attempt) {
-		alert := open["brake "+scope]
+		alert := a.tx.OpenAlerts()["brake "+scope]
 		switch on := alert != nil; {
 		case !on && !hard:
 			continue
 		case a.brake.Over(scope, now, on, a.delivered):
 			// Left alone, it stays over the mark for one window and is below it for another.
-			if hard {
+			if a.braking = true; hard {
 				a.raise(a.brakeAlert(scope, attempt), now, now.Add(2*window))
 			}
 			if !on {

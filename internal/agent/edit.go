@@ -112,7 +112,7 @@ func (a *Agent) list(e *policy.Entry, by string) {
 	h.Entry = e
 	a.tx.SetHistory(e.Recipient, h)
 	a.tx.SetReview(e.Recipient, nil)
-	a.tx.AddRecord(e.Recipient, &store.Record{At: time.Now(), What: "added", State: e.State, By: by, Note: e.Note})
+	a.tx.AddRecord(e.Recipient, store.Record{At: time.Now(), What: "added", State: e.State, By: by, Note: e.Note})
 	a.emit(sinks.SuppressionAdded, time.Now(), e)
 }
 

@@ -58,5 +58,5 @@ func (a *Agent) report(key string, attempt *parsers.Attempt, now time.Time, by s
 		record.Outcome = policy.Untrusted
 		a.hold(key, policy.Untrusted, "", attempt)
 	}
-	a.tx.AddRecord(key, &record)
+	a.tx.AddRecord(key, record)
 }

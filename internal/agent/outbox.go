@@ -31,6 +31,8 @@ type Sink struct {
 	Types []string
 	// A Mirror copies the list rather than take events, so it is called at the start even without any.
 	Mirror bool
+	// A Local sink writes to this host's disk, so its failure is ours.
+	Local bool
 }
 
 // sink is a Sink at work.

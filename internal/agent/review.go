@@ -152,7 +152,7 @@ func (a *Agent) Resolve(target string, accept bool, by string) (Reviewed, error)
 			done.Suppressed++
 		default:
 			a.tx.SetReview(key, slices.DeleteFunc(items, chosen))
-			a.tx.AddRecord(key, &store.Record{At: time.Now(), What: "dismissed", By: by})
+			a.tx.AddRecord(key, store.Record{At: time.Now(), What: "dismissed", By: by})
 			done.Dismissed++
 		}
 	}

@@ -3,7 +3,6 @@ package agent
 import (
 	"context"
 	"errors"
-	"strings"
 	"time"
 
 	"github.com/bouncetail/bouncetail/internal/display"
@@ -93,21 +92,15 @@ func (a *Agent) read(c chunk) (full, urgent bool) {
 	s, now := c.from, time.Now()
 	counts := lineCounts{read: c.Skipped, unreadable: c.Skipped, gaps: c.Gaps}
 	s.parser.SetWritten(c.Modified)
-	for line := range strings.Lines(c.Text) {
-		counts.read++
-		attempts, err := s.parser.Parse(line)
-		if err != nil {
-			counts.unreadable++
-			if now.Sub(s.sampled) >= sampleEvery {
-				s.sampled = now
-				a.log.Warn("line not understood", "source", s.Name, "error", err, "line", display.Clip(line, 400))
-			}
+	counts.read += s.parser.ParseLines(c.Text, func(attempt *parsers.Attempt) {
+		attempt.Classify(a.classifier)
+		a.apply(attempt, arrival{now: now, past: s.firstRun})
+	}, func(line string, err error) {
+		if counts.unreadable++; now.Sub(s.sampled) >= sampleEvery {
+			s.sampled = now
+			a.log.Warn("line not understood", "source", s.Name, "error", err, "line", display.Clip(line, 400))
 		}
-		for i := range attempts {
-			attempts[i].Classify(a.classifier)
-			a.apply(&attempts[i], arrival{now: now, past: s.firstRun})
-		}
-	}
+	})
 	if c.Cursor != nil {
 		a.tx.SetCursor(s.Name, c.Cursor)
 	}

@@ -105,8 +105,8 @@ func (s *SourceStatus) measure(ctx context.Context, cursor []byte) {
 	}
 }
 
-// Health returns what keeps the agent from counting lines, or nil. A failing sink
-// does not: its events wait.
+// Health returns what keeps the agent from counting lines or writing its files,
+// or nil. A failing receiver is not ill health: its events wait.
 func (a *Agent) Health() error {
 	a.mu.Lock()
 	defer a.mu.Unlock()
@@ -114,6 +114,11 @@ func (a *Agent) Health() error {
 	for _, s := range a.sources {
 		if s.problem != nil {
 			problems = append(problems, fmt.Errorf("source %s: %w", s.Name, s.problem))
+		}
+	}
+	for _, s := range a.sinks {
+		if err := s.problem.Load(); err != nil && s.Local {
+			problems = append(problems, fmt.Errorf("sink %s: %w", s.Name, *err))
 		}
 	}
 	return errors.Join(problems...)

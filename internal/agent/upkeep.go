@@ -1,6 +1,7 @@
 package agent
 
 import (
+	"runtime/debug"
 	"slices"
 	"time"
 )
@@ -30,6 +31,11 @@ func (a *Agent) upkeep(now time.Time) error {
 	if slices.ContainsFunc(a.sources, func(s *source) bool { return s.catchingUp }) {
 		a.announce(now, false)
 		return a.commit()
+	}
+	if a.headroom != nil {
+		a.headroom()
+		a.headroom = nil
+		debug.FreeOSMemory()
 	}
 	if now.Sub(a.pruned) >= pruneEvery {
 		a.pruned = now

@@ -109,7 +109,7 @@ func (a *Agent) Simulate(s Simulation) (Reputation, error) {
 			attempt.Time, attempt.SendingIP, attempt.QueueID = now, ip.Address, rand.Text()
 			key := strings.ToLower(attempt.Recipient)
 			a.watch(key, &attempt, now, reputation.Simulated)
-			a.tx.AddRecord(key, &store.Record{At: now, What: "simulated", Origin: reputation.Simulated, Attempt: &attempt})
+			a.tx.AddRecord(key, store.Record{At: now, What: "simulated", Origin: reputation.Simulated, Attempt: &attempt})
 		}
 		a.monitor.Judge(ip, now)
 	})

@@ -33,7 +33,8 @@ type Client struct {
 	Open func() (*agent.Agent, *store.Store, error)
 }
 
-// Call sends in, unless it is nil, and decodes the answer into out, unless that is.
+// Call sends in, unless it is nil, and decodes the answer into out, or copies it
+// there if out is a writer.
 func (c *Client) Call(ctx context.Context, method, path string, in, out any) error {
 	var body bytes.Buffer
 	if in != nil {
@@ -58,10 +59,22 @@ func (c *Client) Call(ctx context.Context, method, path string, in, out any) err
 		}
 		return failure
 	}
-	if out == nil {
-		return nil
+	if w, ok := out.(io.Writer); ok {
+		_, err = io.Copy(w, resp.Body)
+		return err
 	}
 	return json.NewDecoder(resp.Body).Decode(out)
+}
+
+// Backup writes a copy of the state to w.
+func (c *Client) Backup(ctx context.Context, w io.Writer) error {
+	st, err := store.Open(c.StateDir)
+	if errors.Is(err, store.ErrLocked) {
+		return c.Call(ctx, http.MethodGet, backupPath, nil, w)
+	} else if err != nil {
+		return err
+	}
+	return errors.Join(st.Backup(w), st.Close())
 }
 
 // Each calls fn with every item of a paged listing.
@@ -100,7 +113,7 @@ func (c *Client) roundTrip(req *http.Request) (*http.Response, error) {
 		a, st, err := c.Open()
 		if err == nil {
 			answer := httptest.NewRecorder()
-			Handler(a, c.Options).ServeHTTP(answer, req)
+			WithBackup(Handler(a, c.Options), st).ServeHTTP(answer, req)
 			return answer.Result(), st.Close()
 		}
 		if !errors.Is(err, store.ErrLocked) || ctx.Err() != nil {

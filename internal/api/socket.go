@@ -6,8 +6,12 @@ import (
 	"fmt"
 	"io/fs"
 	"net"
+	"net/http"
 	"os"
 	"path/filepath"
+	"time"
+
+	"github.com/bouncetail/bouncetail/internal/store"
 )
 
 const (
@@ -61,4 +65,20 @@ func atSocket[T any](stateDir string, fn func(path string) (T, error)) (none T, 
 	}
 	defer dir.Close()
 	return fn(fmt.Sprintf("/proc/self/fd/%d/%s", dir.Fd(), socketName))
+}
+
+const backupPath = "/backup"
+
+// WithBackup adds the route that is for the socket alone: a copy holds the state
+// open for as long as its reader takes.
+func WithBackup(next http.Handler, st *store.Store) http.Handler {
+	mux := http.NewServeMux()
+	mux.Handle("/", next)
+	mux.HandleFunc("GET "+backupPath, func(w http.ResponseWriter, _ *http.Request) {
+		_ = http.NewResponseController(w).SetWriteDeadline(time.Now().Add(15 * time.Minute)) // In process there is none.
+		if st.Backup(w) != nil {
+			panic(http.ErrAbortHandler) // So that half a copy does not pass for a whole one.
+		}
+	})
+	return mux
 }

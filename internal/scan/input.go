@@ -172,7 +172,7 @@ var ownStamp = regexp.MustCompile(`^(?:\x1b\[\d+m)?(\d{4}-\d\d-\d\d[T ][\d:.]{8,
 func firstStamp(head string, r *syslog.Reader) time.Time {
 	for line := range strings.Lines(head) {
 		rec := r.Read(strings.Trim(line, "\x00\ufeff\r\n"))
-		if t, ok := r.Time(&rec); ok {
+		if t, ok := r.Time(rec); ok {
 			return t
 		}
 		if match := ownStamp.FindStringSubmatch(rec.Text); match != nil {

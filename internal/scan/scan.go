@@ -65,6 +65,7 @@ func (s *Scanner) Scan(names []string, fn func(*parsers.Attempt) error) error {
 		s.total += in.size
 	}
 	s.emit = fn
+	defer logfile.Headroom()()
 	var foreign []string
 	for _, in := range all {
 		known := s.parser.Recognised() + s.mails
@@ -128,21 +129,13 @@ func (s *Scanner) readLines(in *input, text string, skipped int) error {
 	for range skipped {
 		s.complain(in, errors.New("skipped, as it is over 1 MiB long"), "")
 	}
-	for line := range strings.Lines(text) {
-		attempts, err := s.parser.Parse(line)
-		if err != nil {
-			s.complain(in, err, line)
-		}
-		if len(attempts) > 0 && !s.pass(attempts) {
-			return s.emitErr
-		}
-	}
+	s.parser.ParseLines(text, s.pass, func(line string, err error) { s.complain(in, err, line) })
 	if s.unsaved += len(text); s.unsaved >= saveEvery {
 		s.unsaved = 0
 		s.parser.Save()
 	}
 	s.progress()
-	return nil
+	return s.emitErr
 }
 
 func (s *Scanner) readMail(in *input, c *content) error {
@@ -159,7 +152,10 @@ func (s *Scanner) readMail(in *input, c *content) error {
 		} else if err != nil {
 			s.log.Warn("mail not understood", "file", in.name, "mail", n, "error", err)
 		}
-		if s.mails++; !s.pass(attempts) {
+		for i := range attempts {
+			s.pass(&attempts[i])
+		}
+		if s.mails++; s.emitErr != nil {
 			break
 		}
 		s.progress()
@@ -167,14 +163,13 @@ func (s *Scanner) readMail(in *input, c *content) error {
 	return first
 }
 
-// pass reports whether the caller wants more.
-func (s *Scanner) pass(attempts []parsers.Attempt) bool {
-	for i := 0; i < len(attempts) && s.emitErr == nil; i++ {
-		attempts[i].Classify(s.rules)
+// pass hands an attempt to the caller, unless that has had enough.
+func (s *Scanner) pass(a *parsers.Attempt) {
+	if s.emitErr == nil {
+		a.Classify(s.rules)
 		s.attempts++
-		s.emitErr = s.emit(&attempts[i])
+		s.emitErr = s.emit(a)
 	}
-	return s.emitErr == nil
 }
 
 func (s *Scanner) complain(in *input, err error, line string) {

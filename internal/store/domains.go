@@ -2,6 +2,7 @@ package store
 
 import (
 	"encoding/binary"
+	"strings"
 	"time"
 )
 
@@ -15,15 +16,26 @@ func readRun(runs []byte) (second int64, n int) {
 // AddDelivery notes that a domain or provider took mail. Its deliveries within
 // window are remembered, and its latest keep whatever their age.
 func (tx *Tx) AddDelivery(scope string, at time.Time, window time.Duration, keep int) {
-	value := tx.writes[domains][scope]
+	value := tx.deliveries[scope]
 	if value == nil {
+		if tx.deliveries == nil {
+			tx.deliveries = map[string]*[]byte{}
+		}
 		old := trimRuns(unstamp(tx.get(domains, scope)), at, window, keep)
-		value = append(stamp(len(old)+4*runSize), old...)
-	} else if last := value[len(value)-runSize:]; binary.BigEndian.Uint32(last) == uint32(at.Unix()) {
+		value = new(append(stamp(len(old)+4*runSize), old...))
+		tx.deliveries[strings.Clone(scope)] = value
+	} else if last := (*value)[len(*value)-runSize:]; binary.BigEndian.Uint32(last) == uint32(at.Unix()) {
 		binary.BigEndian.PutUint32(last[4:], binary.BigEndian.Uint32(last[4:])+1)
 		return
 	}
-	tx.put(domains, scope, binary.BigEndian.AppendUint32(binary.BigEndian.AppendUint32(value, uint32(at.Unix())), 1))
+	*value = binary.BigEndian.AppendUint32(binary.BigEndian.AppendUint32(*value, uint32(at.Unix())), 1)
+}
+
+func (tx *Tx) saveDeliveries() {
+	for scope, value := range tx.deliveries {
+		tx.put(domains, scope, *value)
+	}
+	tx.deliveries = nil
 }
 
 func trimRuns(runs []byte, now time.Time, window time.Duration, keep int) []byte {
@@ -43,7 +55,11 @@ func trimRuns(runs []byte, now time.Time, window time.Duration, keep int) []byte
 // its remembered deliveries came after a given time.
 func (tx *Tx) Deliveries(scope string, after time.Time) (last time.Time, count int) {
 	var latest int64
-	for runs := unstamp(tx.get(domains, scope)); len(runs) >= runSize; runs = runs[runSize:] {
+	value := tx.deliveries[scope]
+	if value == nil {
+		value = new(tx.get(domains, scope))
+	}
+	for runs := unstamp(*value); len(runs) >= runSize; runs = runs[runSize:] {
 		second, n := readRun(runs)
 		if latest = max(latest, second); second > after.Unix() {
 			count += n

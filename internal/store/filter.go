@@ -4,47 +4,60 @@ import "hash/maphash"
 
 // A filter says that a key is surely not in a set, or that it may be. Nearly every
 // log line is about a message or a recipient that is not stored, and asking a
-// filter costs a tenth of asking bbolt. With 500,000 keys it is wrong 6% of the time.
+// filter costs a tenth of asking bbolt. It has 16 bits or more for each key, so
+// that it is rarely wrong and yet stays in the processor's cache.
 type filter struct {
-	seed maphash.Seed
-	bits [filterBits / 64]uint64
+	words []uint64 // a power of two of them
+	room  int      // keys until it must be built anew
 }
 
-const filterBits = 1 << 23
+var seed = maphash.MakeSeed()
 
-func (f *filter) position(hash uint64) (word *uint64, bit uint64) {
-	hash %= filterBits
-	return &f.bits[hash/64], 1 << (hash % 64)
+// position picks two bits in one word.
+func (f *filter) position(hash uint64) (word *uint64, bits uint64) {
+	return &f.words[hash>>12&uint64(len(f.words)-1)], 1<<(hash&63) | 1<<(hash>>6&63)
 }
 
-// add does nothing to a filter that has not been built.
+func (f *filter) set(hash uint64) {
+	word, bits := f.position(hash)
+	*word |= bits
+}
+
+// add does nothing to a filter that is still to be built.
 func (f *filter) add(key string) {
-	if f != nil {
-		word, bit := f.position(maphash.String(f.seed, key))
-		*word |= bit
+	if f.room > 0 {
+		f.set(maphash.String(seed, key))
+		f.room--
 	}
 }
 
-func (f *filter) mayHave(key string) bool { return f.has(maphash.String(f.seed, key)) }
-
-func (f *filter) mayHaveBytes(key []byte) bool { return f.has(maphash.Bytes(f.seed, key)) }
-
-func (f *filter) has(hash uint64) bool {
-	word, bit := f.position(hash)
-	return *word&bit != 0
+func (f *filter) mayHave(hash uint64) bool {
+	word, bits := f.position(hash)
+	return *word&bits == bits
 }
 
-// fill adds the keys of b, stored or not yet, less their first skip bytes. It makes f if that is nil.
-func (tx *Tx) fill(f *filter, b bucket, skip int) *filter {
-	if f == nil {
-		f = &filter{seed: maphash.MakeSeed()}
+// build fills f with the keys of some buckets, stored or not yet.
+func (tx *Tx) build(f *filter, buckets ...bucket) {
+	var hashes []uint64
+	for _, b := range buckets {
+		skip := 0
+		if b == due {
+			skip = 8 // The time before the address.
+		}
+		tx.each(b, "", func(key, _ []byte) bool {
+			hashes = append(hashes, maphash.Bytes(seed, key[min(skip, len(key)):]))
+			return true
+		})
+		for key := range tx.writes[b] {
+			hashes = append(hashes, maphash.String(seed, key[skip:]))
+		}
 	}
-	tx.each(b, "", func(key, _ []byte) bool {
-		f.add(string(key[skip:]))
-		return true
-	})
-	for key := range tx.writes[b] {
-		f.add(key[skip:])
+	size := 2048
+	for size < len(hashes)/2 {
+		size *= 2
 	}
-	return f
+	*f = filter{words: make([]uint64, size), room: 4*size - len(hashes)}
+	for _, hash := range hashes {
+		f.set(hash)
+	}
 }

@@ -147,6 +147,7 @@ func (tx *Tx) Pending(sink string, limit int) []sinks.Event {
 
 // Backlog returns how many events wait for a sink, and how many it has refused.
 func (tx *Tx) Backlog(sink string) (pending, refused int) {
+	defer guard(tx.store.path, &tx.err)()
 	return length(tx.queue(outbox, sink)), length(tx.queue(aside, sink))
 }
 

@@ -47,7 +47,7 @@ func stampOf(value []byte) uint32 {
 // Prune deletes what is too old by now, and the oldest of what is too many. It
 // reads whole buckets. Call it only when the Tx has no uncommitted changes.
 func (tx *Tx) Prune(now time.Time) {
-	tx.inFlight, tx.inDoubt = nil, nil
+	tx.inFlight, tx.inDoubt = filter{}, filter{}
 	for _, bound := range bounds {
 		tx.prune(bound.bucket, now.Add(-bound.age), bound.count)
 	}

@@ -2,10 +2,12 @@ package store
 
 import (
 	"encoding/binary"
+	"hash/maphash"
 	"time"
 
 	"github.com/bouncetail/bouncetail/classifier"
 	"github.com/bouncetail/bouncetail/internal/policy"
+	"github.com/bouncetail/bouncetail/parsers"
 )
 
 // Totals are the figures that would be costly to count.
@@ -36,45 +38,64 @@ func (t *Totals) Listed(state policy.State) int {
 	return n
 }
 
-func (t *Totals) count(e *policy.Entry, n int) {
-	if e == nil {
+func (t *Totals) count(state policy.State, reason classifier.Reason, n int) {
+	if state == "" {
 		return
 	}
-	if t.Entries[e.State] == nil {
-		t.Entries[e.State] = map[classifier.Reason]int{}
+	if t.Entries[state] == nil {
+		t.Entries[state] = map[classifier.Reason]int{}
 	}
-	t.Entries[e.State][e.Reason] += n
+	t.Entries[state][reason] += n
 	t.ListVersion++
 }
 
 // History returns what is remembered of the address with that key.
-func (tx *Tx) History(key string) policy.History {
+func (tx *Tx) History(key string) (h policy.History) {
 	if data := tx.get(recipients, key); data != nil {
-		return tx.decodeHistory(data)
+		h = tx.decodeHistory(data)
 	}
-	return policy.History{}
+	if tx.lastRead = (footprint{key: key, due: h.Due()}); h.Entry != nil {
+		tx.lastRead.state, tx.lastRead.reason = h.Entry.State, h.Entry.Reason
+	}
+	return h
+}
+
+// A footprint is what a history has put into the totals and the index of what is due.
+type footprint struct {
+	key    string
+	due    time.Time
+	state  policy.State
+	reason classifier.Reason
 }
 
 // InDoubt reports false, and fast, for nearly every address that a delivery would
 // change nothing for: one with nothing due and nothing in review.
 func (tx *Tx) InDoubt(key string) bool {
-	if tx.inDoubt == nil {
-		tx.inDoubt = tx.fill(tx.fill(nil, due, 8), review, 0)
+	if tx.inDoubt.room == 0 {
+		tx.build(&tx.inDoubt, due, review)
 	}
-	return tx.inDoubt.mayHave(key)
+	return tx.inDoubt.mayHave(maphash.String(seed, key))
 }
 
 func (tx *Tx) decodeHistory(data []byte) (h policy.History) {
-	tx.decode(data[min(1, len(data)):], &h)
+	if evidence := tx.decodeWith(data[min(1, len(data)):], &h); h.Entry != nil {
+		h.Entry.Evidence = evidence
+	}
 	return h
 }
 
 // SetHistory replaces what is remembered of an address.
 func (tx *Tx) SetHistory(key string, h policy.History) {
-	old := tx.History(key)
-	tx.Totals().count(old.Entry, -1)
-	tx.Totals().count(h.Entry, 1)
-	if was, is := old.Due(), h.Due(); !was.Equal(is) {
+	if tx.lastRead.key != key {
+		tx.History(key)
+	}
+	old := tx.lastRead
+	tx.lastRead.key = ""
+	tx.Totals().count(old.state, old.reason, -1)
+	if h.Entry != nil {
+		tx.Totals().count(h.Entry.State, h.Entry.Reason, 1)
+	}
+	if was, is := old.due, h.Due(); !was.Equal(is) {
 		if !was.IsZero() {
 			tx.put(due, timeKey(was, key), nil)
 		}
@@ -88,10 +109,12 @@ func (tx *Tx) SetHistory(key string, h policy.History) {
 		return
 	}
 	state := byte('-')
+	var evidence *parsers.Attempt
 	if h.Entry != nil {
-		state = h.Entry.State[0]
+		e := *h.Entry
+		state, evidence, e.Evidence, h.Entry = e.State[0], e.Evidence, nil, &e
 	}
-	tx.put(recipients, key, tx.encode([]byte{state}, &h))
+	tx.put(recipients, key, tx.encodeWith([]byte{state}, &h, evidence))
 }
 
 // timeKey rounds t up, so that what it finds is due indeed.

@@ -2,6 +2,7 @@ package store
 
 import (
 	"bytes"
+	"hash/maphash"
 
 	"github.com/bouncetail/bouncetail/parsers"
 )
@@ -34,11 +35,11 @@ type parserState struct {
 const maxParserKey = 1024
 
 func (s parserState) Get(key string) []byte {
-	if s.tx.inFlight == nil {
-		s.tx.inFlight = s.tx.fill(nil, messages, 0)
+	if s.tx.inFlight.room == 0 {
+		s.tx.build(&s.tx.inFlight, messages)
 	}
 	s.tx.key = append(append(s.tx.key[:0], s.prefix...), key...)
-	if !s.tx.inFlight.mayHaveBytes(s.tx.key) {
+	if !s.tx.inFlight.mayHave(maphash.Bytes(seed, s.tx.key)) {
 		return nil
 	}
 	return unstamp(s.tx.get(messages, s.prefix+key))
@@ -47,9 +48,9 @@ func (s parserState) Get(key string) []byte {
 func (s parserState) Put(key string, value []byte) {
 	if value != nil {
 		value = append(stamp(len(value)), value...)
+		s.tx.inFlight.add(s.prefix + key)
 	}
 	if len(key) <= maxParserKey {
 		s.tx.put(messages, s.prefix+key, value)
-		s.tx.inFlight.add(s.prefix + key)
 	}
 }

@@ -9,15 +9,11 @@ package store
 import (
 	"errors"
 	"fmt"
-	"io/fs"
 	"os"
 	"path/filepath"
 	"strconv"
-	"syscall"
-	"time"
 
 	bolt "go.etcd.io/bbolt"
-	bolterrors "go.etcd.io/bbolt/errors"
 )
 
 // FileName is the name of the database in the state folder.
@@ -35,11 +31,11 @@ const (
 	meta       bucket = iota // "version", "totals", "subscriptions", "alerts": JSON
 	cursors                  // source name: the tailer's cursor
 	messages                 // source name, NUL, parser's key: stamped parser state
-	recipients               // address: the first letter of its state, or '-'; policy.History as JSON
+	recipients               // address: the first letter of its state, or '-'; policy.History as JSON; its evidence
 	due                      // time, address: nothing; recipients by History.Due
 	domains                  // domain or @provider: stamped runs of its latest deliveries
 	review                   // address: stamped []ReviewItem as JSON
-	trail                    // bytes ever written before it: stamped address, NUL, Record as JSON
+	trail                    // bytes ever written before it: stamped address, NUL, Record as JSON; its attempt
 	alerts                   // time resolved, key: stamped sinks.Alert as JSON
 	ips                      // sending address: reputation.IP as JSON
 	actions                  // sending address, NUL, serial: stamped reputation.Action as JSON
@@ -69,59 +65,19 @@ type Store struct {
 
 // Open opens the state in dir, creating it if need be.
 func Open(dir string) (*Store, error) {
-	path := filepath.Join(dir, FileName)
-	err := os.MkdirAll(dir, 0o750)
-	var db *bolt.DB
-	if err == nil {
-		// A mapping that need not grow lets commits pass open readers.
-		db, err = bolt.Open(path, 0o600, &bolt.Options{
-			Timeout: 100 * time.Millisecond, InitialMmapSize: 1 << 30, OpenFile: openAsOwner,
-		})
+	if err := os.MkdirAll(dir, 0o750); err != nil {
+		return nil, fmt.Errorf("make state folder: %w; %s", err, notYours)
 	}
-	switch {
-	case errors.Is(err, bolterrors.ErrTimeout):
-		return nil, fmt.Errorf("state %s: %w", path, ErrLocked)
-	case errors.Is(err, fs.ErrPermission):
-		return nil, fmt.Errorf("open state: %w; run as its owner or with sudo, or choose another --state-dir", err)
-	case errors.As(err, new(*fs.PathError)), errors.As(err, new(syscall.Errno)):
-		return nil, fmt.Errorf("open state in %s: %w", dir, err)
-	case err != nil:
-		return nil, damaged(path, err)
-	}
-	s := &Store{db: db, path: path}
-	if err := s.checkVersion(); err != nil {
-		return nil, errors.Join(err, db.Close())
-	}
-	return s, nil
-}
-
-func damaged(path string, cause any) error {
-	return fmt.Errorf("state %s is damaged (%v) and was left as it is; restore a backup, or move it away to start afresh", path, cause)
-}
-
-// openAsOwner gives a file that root opens to the owner of its folder, so that a
-// command run with sudo leaves nothing that the service cannot open.
-func openAsOwner(path string, flag int, mode os.FileMode) (*os.File, error) {
-	if os.Geteuid() != 0 {
-		return os.OpenFile(path, flag, mode)
-	}
-	dir, err := os.Stat(filepath.Dir(path))
-	if err != nil {
-		return nil, err
-	}
-	f, err := os.OpenFile(path, flag|syscall.O_NOFOLLOW, mode)
-	if owner, ok := dir.Sys().(*syscall.Stat_t); ok && err == nil && owner.Uid != 0 {
-		if err := f.Chown(int(owner.Uid), int(owner.Gid)); err != nil {
-			return nil, errors.Join(err, f.Close())
-		}
-	}
-	return f, err
+	return openFile(filepath.Join(dir, FileName), false)
 }
 
 // checkVersion refuses a format that it does not know, and lays out an empty file.
-func (s *Store) checkVersion() error {
+func (s *Store) checkVersion(fileSize int64) error {
 	empty := false
 	err := s.db.View(func(tx *bolt.Tx) error {
+		if tx.Size() > fileSize {
+			return damaged(s.path, "it is cut short")
+		}
 		if first, _ := tx.Cursor().First(); first == nil {
 			empty = true
 			return nil
@@ -140,7 +96,7 @@ func (s *Store) checkVersion() error {
 		}
 		return nil
 	})
-	if err != nil || !empty {
+	if err != nil || !empty || s.db.IsReadOnly() {
 		return err
 	}
 	return s.update(func(tx *bolt.Tx) error {
@@ -153,7 +109,8 @@ func (s *Store) checkVersion() error {
 	})
 }
 
-func (s *Store) update(fn func(*bolt.Tx) error) error {
+func (s *Store) update(fn func(*bolt.Tx) error) (err error) {
+	defer guard(s.path, &err)()
 	if err := s.db.Update(fn); err != nil {
 		return fmt.Errorf("write state %s: %w", s.path, err)
 	}

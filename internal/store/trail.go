@@ -54,8 +54,10 @@ func (r *Record) Summary() string {
 func trailKey(offset uint64) string { return string(binary.BigEndian.AppendUint64(nil, offset)) }
 
 // AddRecord appends to the trail.
-func (tx *Tx) AddRecord(key string, r *Record) {
-	value := tx.encode(append(append(stamp(0), key...), 0), r)
+func (tx *Tx) AddRecord(key string, r Record) {
+	attempt := r.Attempt
+	r.Attempt = nil
+	value := tx.encodeWith(append(append(stamp(len(key)+1), key...), 0), &r, attempt)
 	tx.put(trail, trailKey(tx.Totals().TrailEnd), value)
 	tx.Totals().TrailEnd += uint64(len(value))
 }
@@ -69,8 +71,7 @@ func (tx *Tx) Records(from uint64, want func(key []byte) bool, fn func(position 
 		position := binary.BigEndian.Uint64(k)
 		budget--
 		if key, data := splitRecord(value); want(key) {
-			var r Record
-			if tx.decode(data, &r); !fn(position, &r) {
+			if !fn(position, tx.decodeRecord(data)) {
 				budget = 0
 			}
 		}
@@ -80,6 +81,12 @@ func (tx *Tx) Records(from uint64, want func(key []byte) bool, fn func(position 
 		return budget > 0
 	})
 	return next
+}
+
+func (tx *Tx) decodeRecord(data []byte) *Record {
+	r := new(Record)
+	r.Attempt = tx.decodeWith(data, r)
+	return r
 }
 
 func splitRecord(value []byte) (key, data []byte) {
@@ -98,13 +105,12 @@ func (tx *Tx) AttemptsBefore(before uint64, start time.Time, fn func(*Record) bo
 		if before > 0 && position >= before {
 			return true
 		}
-		var r Record
 		_, data := splitRecord(value)
-		tx.decode(data, &r)
+		r := tx.decodeRecord(data)
 		if r.counted() && r.At.Before(start.Add(-disorder)) {
 			return false
 		}
-		if budget--; r.counted() && !fn(&r) || budget == 0 {
+		if budget--; r.counted() && !fn(r) || budget == 0 {
 			next = position
 		}
 		return next == 0 && budget > 0
@@ -122,9 +128,8 @@ func (tx *Tx) LatestAttempts(span time.Duration) iter.Seq2[string, *Record] {
 	var last time.Time
 	budget := 100_000
 	tx.eachBackward(trail, "", func(position, value []byte) bool {
-		var r Record
 		_, data := splitRecord(value)
-		if tx.decode(data, &r); r.counted() {
+		if r := tx.decodeRecord(data); r.counted() {
 			if last = cmp.Or(last, r.At); last.Sub(r.At) > span {
 				return false
 			}
@@ -135,10 +140,9 @@ func (tx *Tx) LatestAttempts(span time.Duration) iter.Seq2[string, *Record] {
 	})
 	return func(yield func(string, *Record) bool) {
 		tx.each(trail, string(first), func(_, value []byte) bool {
-			var r Record
 			key, data := splitRecord(value)
-			tx.decode(data, &r)
-			return first != nil && (!r.counted() || yield(string(key), &r))
+			r := tx.decodeRecord(data)
+			return first != nil && (!r.counted() || yield(string(key), r))
 		})
 	}
 }

@@ -3,6 +3,7 @@ package store
 import (
 	"bytes"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -20,10 +21,15 @@ type Tx struct {
 
 	read    *bolt.Tx
 	cursors [bucketCount]*bolt.Cursor
-	key     []byte // scratch
+
+	key, value []byte // scratch
+	encoder    *json.Encoder
+	encoded    bytes.Buffer
 
 	writes        [bucketCount]map[string][]byte // a nil value deletes
 	events        map[string][][]byte            // by sink
+	deliveries    map[string]*[]byte             // what will be written to domains
+	lastRead      footprint                      // saves SetHistory reading it again
 	rate          *Rate                          // the one being added to
 	totals        *Totals
 	alerts        map[string]*OpenAlert
@@ -31,7 +37,7 @@ type Tx struct {
 	subscriptions map[string][]string
 	written       [bucketCount]int // since the bucket was last pruned
 
-	inFlight, inDoubt *filter // built when first needed, and anew after pruning
+	inFlight, inDoubt filter // built when first needed, and anew after pruning
 }
 
 // Begin returns a Tx that can be committed any number of times.
@@ -39,9 +45,10 @@ func (s *Store) Begin() *Tx { return &Tx{store: s} }
 
 // View calls fn with a Tx for reading. Fn must be quick and must not block: the
 // file cannot reuse space meanwhile.
-func (s *Store) View(fn func(*Tx)) error {
+func (s *Store) View(fn func(*Tx)) (err error) {
 	tx := s.Begin()
 	defer tx.Release()
+	defer guard(s.path, &err)()
 	fn(tx)
 	return tx.err
 }
@@ -67,6 +74,7 @@ func (tx *Tx) fail(err error) {
 // kept and it can be called again. Without changes it does not touch the disk.
 func (tx *Tx) Commit() error {
 	tx.saveRate()
+	tx.saveDeliveries()
 	if tx.totals != nil {
 		tx.putChanged(meta, "totals", tx.totals)
 	}
@@ -95,6 +103,9 @@ func (tx *Tx) Commit() error {
 		}
 		return nil
 	})
+	if errors.Is(err, errDamaged) {
+		tx.fail(err)
+	}
 	if err != nil {
 		return err
 	}
@@ -138,6 +149,7 @@ func (tx *Tx) get(b bucket, key string) []byte {
 	if value, ok := tx.writes[b][key]; ok {
 		return value
 	}
+	defer guard(tx.store.path, &tx.err)()
 	if tx.cursors[b] == nil {
 		stored := tx.bucket(b)
 		if stored == nil {
@@ -169,6 +181,7 @@ func (tx *Tx) putChanged(b bucket, key string, v any) {
 
 // each calls fn with the committed keys from a given one on, until it returns false.
 func (tx *Tx) each(b bucket, from string, fn func(key, value []byte) bool) {
+	defer guard(tx.store.path, &tx.err)()
 	stored := tx.bucket(b)
 	if stored == nil {
 		return
@@ -183,6 +196,7 @@ func (tx *Tx) each(b bucket, from string, fn func(key, value []byte) bool) {
 
 // eachBackward is like each, for the keys with a prefix, from the last.
 func (tx *Tx) eachBackward(b bucket, prefix string, fn func(key, value []byte) bool) {
+	defer guard(tx.store.path, &tx.err)()
 	stored := tx.bucket(b)
 	if stored == nil {
 		return
@@ -200,13 +214,15 @@ func (tx *Tx) eachBackward(b bucket, prefix string, fn func(key, value []byte) b
 
 // encode appends v to dst as JSON.
 func (tx *Tx) encode(dst []byte, v any) []byte {
-	buf := bytes.NewBuffer(dst)
-	enc := json.NewEncoder(buf)
-	enc.SetEscapeHTML(false)
-	if err := enc.Encode(v); err != nil {
+	if tx.encoder == nil {
+		tx.encoder = json.NewEncoder(&tx.encoded)
+		tx.encoder.SetEscapeHTML(false)
+	}
+	tx.encoded.Reset()
+	if err := tx.encoder.Encode(v); err != nil {
 		tx.fail(fmt.Errorf("encode %T: %w", v, err))
 	}
-	return bytes.TrimSuffix(buf.Bytes(), []byte("\n"))
+	return append(dst, bytes.TrimSuffix(tx.encoded.Bytes(), []byte("\n"))...)
 }
 
 // decode leaves v alone if there is no data.

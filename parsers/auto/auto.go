@@ -19,7 +19,6 @@ import (
 // A Parser reads the lines of one log, in order.
 type Parser struct {
 	reader     syslog.Reader
-	record     syslog.Record
 	mtas       []mta
 	recognised int
 }
@@ -58,10 +57,37 @@ func (p *Parser) SetWritten(t time.Time) { p.reader.Written = t }
 
 // Parse returns the attempts that a line completes, unclassified and valid until
 // the next call. An error wraps parsers.ErrUnreadable and concerns this line only.
-func (p *Parser) Parse(line string) ([]parsers.Attempt, error) {
-	p.record = p.reader.Read(clean(line))
+func (p *Parser) Parse(line string) ([]parsers.Attempt, error) { return p.parse(clean(line)) }
+
+// ParseLines is like Parse for each line of text, but faster. It passes on each
+// attempt, valid during the call, and each error, and returns the number of lines.
+func (p *Parser) ParseLines(text string, attempt func(*parsers.Attempt), unreadable func(line string, err error)) (n int) {
+	dirty := !isClean(text)
+	for ; text != ""; n++ {
+		line := text
+		if i := strings.IndexByte(text, '\n'); i >= 0 {
+			line, text = text[:i], text[i+1:]
+		} else {
+			text = ""
+		}
+		if dirty {
+			line = clean(line)
+		}
+		attempts, err := p.parse(line)
+		if err != nil {
+			unreadable(line, err)
+		}
+		for i := range attempts {
+			attempt(&attempts[i])
+		}
+	}
+	return n
+}
+
+func (p *Parser) parse(line string) ([]parsers.Attempt, error) {
+	record := p.reader.Read(line)
 	for _, m := range p.mtas {
-		if attempts, ours, err := m.Parse(&p.record); ours {
+		if attempts, ours, err := m.Parse(record); ours {
 			p.recognised++
 			return attempts, err
 		}

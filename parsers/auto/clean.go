@@ -20,6 +20,12 @@ func clean(line string) string {
 	return strings.TrimPrefix(line, "\ufeff")
 }
 
+// isClean reports whether clean would take no more than its newline from any line of text.
+func isClean(text string) bool {
+	const bomStart = 0xef
+	return strings.IndexByte(text, 0) < 0 && strings.IndexByte(text, '\r') < 0 && strings.IndexByte(text, bomStart) < 0 && utf8.ValidString(text)
+}
+
 // afterHole returns the line that follows a run of NULs. What precedes them was
 // cut short by a crash.
 func afterHole(line string) string {

@@ -34,7 +34,7 @@ func parseLines(restart bool, lines ...string) (all []parsers.Attempt, errs erro
 	p := New(r, o)
 	for _, line := range lines {
 		rec := r.Read(line)
-		attempts, _, err := p.Parse(&rec)
+		attempts, _, err := p.Parse(rec)
 		all, errs = append(all, attempts...), errors.Join(errs, err)
 		if restart {
 			p.Save()
@@ -212,7 +212,7 @@ func TestForeignLinesAllocateNothing(t *testing.T) {
 	} {
 		rec := r.Read(line)
 		var ours bool
-		if n := testing.AllocsPerRun(10, func() { _, ours, _ = p.Parse(&rec) }); n > 0 || ours {
+		if n := testing.AllocsPerRun(10, func() { _, ours, _ = p.Parse(rec) }); n > 0 || ours {
 			t.Errorf("%s: %v allocations, ours %v", line, n, ours)
 		}
 	}

@@ -118,7 +118,7 @@ func BenchmarkParse(b *testing.B) {
 				p := New(r, parsers.Options{})
 				for line := range strings.SplitSeq(log, "\n") {
 					rec := r.Read(line)
-					_, _, _ = p.Parse(&rec)
+					_, _, _ = p.Parse(rec)
 				}
 			}
 		})

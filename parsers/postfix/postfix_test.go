@@ -14,7 +14,7 @@ func parse(o parsers.Options, tag string, texts ...string) (all []parsers.Attemp
 	p := New(r, o)
 	for _, text := range texts {
 		rec := r.Read("2026-12-20T04:09:08Z mx " + tag + "[1]: " + text)
-		attempts, _, err := p.Parse(&rec)
+		attempts, _, err := p.Parse(rec)
 		all, errs = append(all, attempts...), errors.Join(errs, err)
 		p.Save()
 	}

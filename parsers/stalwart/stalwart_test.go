@@ -13,7 +13,6 @@ import (
 
 	"github.com/bouncetail/bouncetail/classifier"
 	"github.com/bouncetail/bouncetail/parsers"
-	"github.com/bouncetail/bouncetail/parsers/postfix"
 	"github.com/bouncetail/bouncetail/parsers/syslog"
 )
 
@@ -35,7 +34,7 @@ func parse(t testing.TB, log string) ([]parsers.Attempt, error) {
 		p := New(r, o)
 		for line := range strings.SplitSeq(log, "\n") {
 			rec := r.Read(line)
-			attempts, ours, err := p.Parse(&rec)
+			attempts, ours, err := p.Parse(rec)
 			if !ours && (len(attempts) > 0 || err != nil) || err != nil && !errors.Is(err, parsers.ErrUnreadable) {
 				t.Fatalf("%q: got %+v, %v, %v", line, attempts, ours, err)
 			}
@@ -174,11 +173,11 @@ func TestStateIsBounded(t *testing.T) {
 	p := New(r, parsers.Options{State: state})
 	for i := range maxRecipients + 10 {
 		rec := r.Read(compose("queueId = 1", fmt.Sprintf(`delivered to = "a@%d.test", code = 250`, i)))
-		_, _, _ = p.Parse(&rec)
+		_, _, _ = p.Parse(rec)
 	}
 	p.Save()
 	rec := r.Read(compose("queueId = 1", "attempt-end"))
-	got, _, _ := p.Parse(&rec)
+	got, _, _ := p.Parse(rec)
 	if p.Save(); len(got) != maxRecipients || len(state) > 0 {
 		t.Errorf("got %d attempts and %d keys left", len(got), len(state))
 	}
@@ -196,28 +195,8 @@ func TestALineThatIsPassedOverAllocatesNothing(t *testing.T) {
 		compose(span, `dane.tlsa-record-not-found strict = false`):                  true,
 	} {
 		rec, ours := r.Read(line), false
-		if n := testing.AllocsPerRun(10, func() { _, ours, _ = p.Parse(&rec) }); n > 0 || ours != want {
+		if n := testing.AllocsPerRun(10, func() { _, ours, _ = p.Parse(rec) }); n > 0 || ours != want {
 			t.Errorf("%s: %v allocations, ours is %v", line, n, ours)
 		}
 	}
-}
-
-func BenchmarkParse(b *testing.B) {
-	r := new(syslog.Reader)
-	run := func(pattern string, parse func(*syslog.Record) ([]parsers.Attempt, bool, error)) {
-		for name, log := range samples(b, pattern) {
-			b.Run(name, func(b *testing.B) {
-				b.SetBytes(int64(len(log)))
-				var rec syslog.Record
-				for b.Loop() {
-					for line := range strings.SplitSeq(log, "\n") {
-						rec = r.Read(line)
-						_, _, _ = parse(&rec)
-					}
-				}
-			})
-		}
-	}
-	run("stalwart/*.log", New(r, parsers.Options{}).Parse)
-	run("postfix/rsyslog-rfc3339.log", postfix.New(r, parsers.Options{}).Parse) // The yardstick.
 }

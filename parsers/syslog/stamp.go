@@ -20,14 +20,21 @@ func (r *Reader) Time(rec *Record) (time.Time, bool) {
 // ParseStamp reads "Dec 20 04:09:08", RFC 3339, or the latter with a space for
 // its T or before its zone, with no colon in the zone, or with no zone.
 func (r *Reader) ParseStamp(stamp string) (time.Time, bool) {
-	if last := &r.last; stamp == "" || stamp != last.stamp || !r.Written.Equal(last.written) {
-		t, ok := r.parse(stamp)
+	second, zone, fraction := stamp, "", time.Duration(0)
+	if dot := strings.IndexByte(stamp, '.'); dot >= 0 {
+		second, zone = stamp[:dot], stamp[dot+1:]
+		for unit := time.Second / 10; zone != "" && '0' <= zone[0] && zone[0] <= '9'; unit /= 10 {
+			fraction, zone = fraction+unit*time.Duration(zone[0]-'0'), zone[1:]
+		}
+	}
+	if last := &r.last; second == "" || second != last.second || zone != last.zone || !r.Written.Equal(last.written) {
+		t, ok := r.parse(second + zone)
 		if !ok {
 			return t, false
 		}
-		last.stamp, last.written, last.time = stamp, r.Written, t
+		last.second, last.zone, last.written, last.time = second, zone, r.Written, t
 	}
-	return r.last.time, true
+	return r.last.time.Add(fraction), true
 }
 
 func (r *Reader) parse(stamp string) (time.Time, bool) {

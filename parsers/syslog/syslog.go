@@ -23,6 +23,7 @@ type Record struct {
 
 	stamp string    // as written, for Reader.Time to parse if anyone asks
 	time  time.Time // where the wrapping gave it as a number
+	plain bool      // its header is a stamp, a host and a tag
 }
 
 // A Reader reads the lines of one log, in order. The zero value is usable.
@@ -34,21 +35,47 @@ type Reader struct {
 	// without a year gets the latest one that puts it at most a week later.
 	Written time.Time
 
+	record   Record
 	previous time.Time // the last stamp read that had no zone
 	partial  []byte    // the start of a line that Docker has split
 
 	// last saves parsing the same second again, the dearest step in reading a line.
 	last struct {
-		stamp         string
+		second, zone  string
 		written, time time.Time
 	}
 }
 
-// Read unwraps a line, given without its line end. It allocates only for JSON.
-func (r *Reader) Read(line string) Record {
+// Read unwraps a line, given without its line end. The record is valid until the
+// next call. It allocates only for JSON.
+func (r *Reader) Read(line string) *Record {
 	if strings.HasPrefix(line, "\t") { // It continues the line before.
-		return Record{Text: line}
+		r.record = Record{Text: line}
+	} else if !r.record.readLike(line) {
+		r.record = r.read(line)
 	}
+	return &r.record
+}
+
+// readLike is the fast way through a line that is laid out like the one that rec
+// is of, with the same host and a stamp as long that starts alike. Nearly every line is.
+func (rec *Record) readLike(line string) bool {
+	n := len(rec.stamp)
+	start := n + 1 + len(rec.Host) + 1
+	if !rec.plain || len(line) <= start || line[n] != ' ' || line[n+1:start-1] != rec.Host || line[start-1] != ' ' ||
+		line[:14] != rec.stamp[:14] {
+		return false
+	}
+	word, text := nextWord(line[start:])
+	if !isTag(word) {
+		return false
+	}
+	rec.stamp, rec.Host, rec.Text = line[:n], line[n+1:start-1], text
+	rec.Tag, rec.PID = splitTag(word)
+	return true
+}
+
+func (r *Reader) read(line string) Record {
 	if rec, ok := header(line); ok {
 		return rec
 	}
@@ -111,11 +138,22 @@ func header(line string) (Record, bool) {
 	if !isTag(word) {
 		return Record{}, false
 	}
-	rec.Tag, rec.Text = word[:len(word)-1], rest
-	if i := strings.IndexByte(rec.Tag, '['); i > 0 && rec.Tag[len(rec.Tag)-1] == ']' {
-		rec.Tag, rec.PID = rec.Tag[:i], rec.Tag[i+1:len(rec.Tag)-1]
-	}
+	rec.Tag, rec.PID = splitTag(word)
+	rec.Text, rec.plain = rest, !likeExim && n >= 14
 	return rec, !likeExim || rec.PID != ""
+}
+
+// splitTag takes apart "tag[pid]:" or "tag:".
+func splitTag(word string) (tag, pid string) {
+	end := len(word) - 2
+	if word[end] == ']' {
+		for i := end - 1; i > 0; i-- {
+			if word[i] == '[' {
+				return word[:i], word[i+1 : end]
+			}
+		}
+	}
+	return word[:end+1], ""
 }
 
 // isName reports whether s can be the name of a host or a container.

@@ -26,7 +26,7 @@ func TestLayouts(t *testing.T) {
 	} {
 		r := Reader{Location: time.FixedZone("", 3600), Written: time.Date(2026, 12, 21, 0, 0, 0, 0, time.UTC)}
 		rec := r.Read(line)
-		at, _ := r.Time(&rec)
+		at, _ := r.Time(rec)
 		if rec.Host != "mx" || rec.Tag != "postfix/smtp" || rec.PID != "360" || rec.Text != "TEXT" || at.Unix() != 1797736148 {
 			t.Errorf("%s:\ngot %+v at %v", line, rec, at)
 		}

@@ -18,14 +18,14 @@ const maxCached = 20_000
 type Table[T any] struct {
 	name  string
 	state parsers.State
-	cache map[key]*slot[T]
+	cache map[string]*slot[T] // by ID alone, which is half the work of hashing both
+	spare *slot[T]
 }
 
-type key struct{ host, id string }
-
 type slot[T any] struct {
-	value  T
+	host   string
 	stored bool
+	value  T
 }
 
 // New returns a table whose keys in state begin with name. A nil state is
@@ -34,52 +34,64 @@ func New[T any](name string, state parsers.State) *Table[T] {
 	if state == nil {
 		state = new(memory)
 	}
-	return &Table[T]{name: name, state: state, cache: map[key]*slot[T]{}}
+	return &Table[T]{name: name, state: state, cache: map[string]*slot[T]{}}
 }
 
 // Get returns the message with that id on that host, a zero one if it is new.
 // The caller may change it until its next call to the table.
 func (t *Table[T]) Get(host, id string) *T {
-	k := key{host, id}
-	if s := t.cache[k]; s != nil {
+	s := t.cache[id]
+	switch {
+	case s != nil && s.host == host:
 		return &s.value
-	}
-	if len(t.cache) >= maxCached {
+	case s != nil: // Another host has the same ID in use.
+		t.save(id, s)
+	case len(t.cache) >= maxCached:
 		t.Save()
 	}
-	s := new(slot[T])
-	if data := t.state.Get(t.stateKey(k)); data != nil {
+	if s, t.spare = t.spare, nil; s == nil {
+		s = new(slot[T])
+	}
+	*s = slot[T]{host: host}
+	if data := t.state.Get(t.stateKey(host, id)); data != nil {
 		s.stored = true
 		if json.Unmarshal(data, &s.value) != nil {
 			s.value = *new(T) // As if its earlier lines had not been seen.
 		}
 	}
-	t.cache[k] = s
+	t.cache[id] = s
 	return &s.value
 }
 
 // Delete forgets a message.
 func (t *Table[T]) Delete(host, id string) {
-	k := key{host, id}
-	if s := t.cache[k]; s == nil || s.stored {
-		t.state.Put(t.stateKey(k), nil)
+	if s := t.cache[id]; s != nil && s.host == host {
+		delete(t.cache, id)
+		if t.spare = s; !s.stored {
+			return
+		}
 	}
-	delete(t.cache, k)
+	t.state.Put(t.stateKey(host, id), nil)
 }
 
 // Save writes the messages touched since the last Save to the state, and lets
 // go of the log text that they point into.
 func (t *Table[T]) Save() {
-	for k, s := range t.cache {
-		// Only a time outside the years 0 to 9999 fails, and then so did its line.
-		if data, err := json.Marshal(&s.value); err == nil {
-			t.state.Put(t.stateKey(k), data)
-		}
+	for id, s := range t.cache {
+		t.save(id, s)
 	}
 	clear(t.cache)
+	t.spare = nil
 }
 
-func (t *Table[T]) stateKey(k key) string { return t.name + " " + k.host + " " + k.id }
+func (t *Table[T]) save(id string, s *slot[T]) {
+	// Only a time outside the years 0 to 9999 fails, and then so did its line.
+	if data, err := json.Marshal(&s.value); err == nil {
+		t.state.Put(t.stateKey(s.host, id), data)
+	}
+}
+
+func (t *Table[T]) stateKey(host, id string) string { return t.name + " " + host + " " + id }
 
 // generation is how many messages memory is sure to keep. It keeps twice as many at most.
 const generation = 500_000
