@@ -23,4 +23,4 @@ check: lint
 	go test -race ./...
 
 bench:
-	go test ./cmd/bouncetail -run '^$$' -bench . -benchtime 5x -timeout 1h
+	go test ./cmd/bouncetail -run '^$$' -bench . -benchtime 5x -v -timeout 1h

@@ -31,10 +31,11 @@ const (
 	maxQueued = 8        // chunks read ahead; a source waits when there are more
 	maxBatch  = 32 << 20 // bytes of log in one commit
 
-	// A batch is committed soon if it holds attempts and there is no more to
-	// read. Otherwise it can wait, which saves a sync for every line.
-	commitSoon  = 20 * time.Millisecond
-	commitLater = time.Second
+	// How long a batch waits once there is no more to read. Each commit costs a
+	// few milliseconds of syncing, so it waits longer the less it holds.
+	commitEvents   = 20 * time.Millisecond
+	commitAttempts = 200 * time.Millisecond
+	commitLines    = time.Second
 )
 
 // Options are the parts of an Agent.
@@ -150,9 +151,8 @@ func (a *Agent) subscribe() {
 
 // loop ends when ctx does, or when every source has.
 func (a *Agent) loop(ctx context.Context, chunks <-chan chunk) error {
-	tick := time.NewTicker(commitLater)
-	defer tick.Stop()
-	var soon <-chan time.Time
+	timer, due := time.NewTimer(commitLines), time.Now().Add(commitLines)
+	defer timer.Stop()
 	for open := len(a.sources); open > 0 || len(a.sources) == 0; {
 		select {
 		case <-ctx.Done():
@@ -162,20 +162,20 @@ func (a *Agent) loop(ctx context.Context, chunks <-chan chunk) error {
 				open--
 				continue
 			}
-			full, urgent := a.read(c)
-			if urgent && soon == nil {
-				soon = time.After(commitSoon)
-			}
-			if !full {
+			if wait := a.read(c); wait > 0 {
+				if wait < time.Until(due) {
+					due = time.Now().Add(wait)
+					timer.Reset(wait)
+				}
 				continue
 			}
-		case <-soon:
-		case <-tick.C:
+		case <-timer.C:
 		}
-		soon = nil
 		if err := a.settle(ctx); err != nil {
 			return err
 		}
+		due = time.Now().Add(commitLines)
+		timer.Reset(commitLines)
 	}
 	return a.settle(ctx)
 }

@@ -77,10 +77,10 @@ func (a *Agent) StatusChanges() <-chan string { return a.statusChanges }
 // It reports whether a delivery must go on the trail.
 func (a *Agent) watch(key string, attempt *parsers.Attempt, at time.Time, origin reputation.Origin) bool {
 	ip, concern, settles := a.monitor.Add(key, attempt, at, origin)
-	if concern == "" {
+	if concern == reputation.None {
 		return settles
 	}
-	name, until := string(concern)+" "+ip.Address, at.Add(a.config.Reputation.ResolveAfter.Duration)
+	name, until := concern.String()+" "+ip.Address, at.Add(a.config.Reputation.ResolveAfter.Duration)
 	if ip.Testing() {
 		name = "test " + name
 	}
@@ -93,7 +93,7 @@ func (a *Agent) watch(key string, attempt *parsers.Attempt, at time.Time, origin
 		address = "This server"
 	}
 	a.raise(sinks.Alert{
-		Key: name, Kind: string(concern), Severity: f.Severity, IP: ip.Address, Providers: f.Receivers, Sample: attempt.Diagnostic,
+		Key: name, Kind: f.Concern, Severity: f.Severity, IP: ip.Address, Providers: f.Receivers, Sample: attempt.Diagnostic,
 		Test: ip.Testing(), Remedy: attempt.Reason.Advice(),
 		Summary: fmt.Sprintf("%s has had %s about %s within %s, from %s",
 			address, display.Plural(f.Count, "refusal"), concern, a.config.Reputation.Window, strings.Join(f.Receivers, ", ")),

@@ -17,8 +17,9 @@ func (a *Agent) emit(kind string, at time.Time, data any) {
 	if kind == sinks.AttemptFailed {
 		limit /= 2 // The rest is kept for what matters more.
 	}
-	a.tally.events++
-	for _, name := range a.tx.Emit(kind, at, data, limit) {
+	queued, full := a.tx.Emit(kind, at, data, limit)
+	a.tally.events += queued
+	for _, name := range full {
 		a.tally.dropped[name]++
 		if kind == sinks.SuppressionAdded || kind == sinks.SuppressionRemoved {
 			a.raise(sinks.Alert{

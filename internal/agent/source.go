@@ -82,9 +82,8 @@ func (s *source) follow(ctx context.Context, chunks chan<- chunk) error {
 	return err
 }
 
-// read adds a chunk to the batch, and reports whether the batch should be
-// committed now, or soon.
-func (a *Agent) read(c chunk) (full, urgent bool) {
+// read adds a chunk to the batch, and returns how long its commit can wait.
+func (a *Agent) read(c chunk) time.Duration {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	defer a.tx.Release()
@@ -108,12 +107,21 @@ func (a *Agent) read(c chunk) (full, urgent bool) {
 
 	s.uncommitted += int64(len(c.Text))
 	s.unread, s.problem, s.catchingUp = c.Lag, c.Problem, !c.CaughtUp
-	news := len(a.tally.attempts) > 0 || s.firstRun
+	wait := commitLines
+	switch {
+	case s.uncommitted >= maxBatch:
+		wait = 0
+	case !c.CaughtUp:
+	case a.tally.events > 0, s.firstRun:
+		wait = commitEvents
+	case len(a.tally.attempts) > 0:
+		wait = commitAttempts
+	}
 	if c.CaughtUp && s.firstRun {
 		s.firstRun = false
 		if s.uncommitted > enoughToTell && s.parser.Recognised() == 0 {
 			a.log.Warn("no line so far is from a mail server; is this the right log?", "source", s.Name)
 		}
 	}
-	return s.uncommitted >= maxBatch, c.CaughtUp && news
+	return wait
 }

@@ -7,21 +7,26 @@ import (
 )
 
 // A Concern is a kind of refusal that is about the sender.
-type Concern string
+type Concern uint8
 
 // The concerns.
 const (
-	Reputation     Concern = "reputation"
-	Authentication Concern = "authentication"
-	Infrastructure Concern = "infrastructure"
-	Policy         Concern = "policy"
+	None Concern = iota
+	Reputation
+	Authentication
+	Infrastructure
+	Policy
 
 	// A bare 5.7.1 is one receiver's house rule, until a second receiver gives it too.
-	plainRefusal Concern = "5.7.1"
+	plainRefusal
 )
 
 // Concerns lists them, the most severe first.
 var Concerns = []Concern{Reputation, Authentication, Infrastructure, Policy}
+
+func (c Concern) String() string {
+	return [...]string{"none", "reputation", "authentication", "infrastructure", "policy"}[c]
+}
 
 // Severity is that of the concern's alert.
 func (c Concern) Severity() string {
@@ -64,5 +69,5 @@ func concernOf(a *parsers.Attempt) Concern {
 		}
 		return Policy
 	}
-	return ""
+	return None
 }

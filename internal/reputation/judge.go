@@ -109,7 +109,7 @@ func (ip *IP) Summary() string {
 
 // A Finding is a concern that has reached its threshold.
 type Finding struct {
-	Concern   Concern  `json:"concern"`
+	Concern   string   `json:"concern"`
 	Severity  string   `json:"severity"`
 	Count     int      `json:"count"`
 	Receivers []string `json:"receivers"` // the ten that refuse most
@@ -125,7 +125,7 @@ func (ip *IP) Finding(c Concern) Finding {
 	}
 	receivers := sorted(all)
 	slices.SortStableFunc(receivers, func(a, b string) int { return all[b] - all[a] })
-	return Finding{c, c.Severity(), ip.count(c), receivers[:min(len(receivers), 10)]}
+	return Finding{c.String(), c.Severity(), ip.count(c), receivers[:min(len(receivers), 10)]}
 }
 
 // Findings returns the concerns that have reached their thresholds.

@@ -153,7 +153,7 @@ func (m *Monitor) All() []*IP {
 func (m *Monitor) Add(key string, a *parsers.Attempt, at time.Time, origin Origin) (ip *IP, c Concern, settles bool) {
 	ip = m.IP(a.SendingIP)
 	if ip.LastAttempt.Sub(at) >= m.cfg.Window.Duration { // Too late for the window.
-		return ip, "", false
+		return ip, None, false
 	}
 	m.advance(ip, at)
 	if at.After(ip.LastAttempt) {
@@ -168,8 +168,8 @@ func (m *Monitor) Add(key string, a *parsers.Attempt, at time.Time, origin Origi
 	c, settles = m.enter(ip, key, a, at, origin)
 	m.Judge(ip, at)
 	m.recorder.Changed(ip)
-	if c != "" && ip.count(c) < c.threshold(&m.cfg) {
-		c = ""
+	if c != None && ip.count(c) < c.threshold(&m.cfg) {
+		c = None
 	}
 	return ip, c, settles
 }
@@ -200,7 +200,7 @@ func (m *Monitor) Recall(key string, a *parsers.Attempt, at time.Time, origin Or
 
 func (m *Monitor) enter(ip *IP, key string, a *parsers.Attempt, at time.Time, origin Origin) (Concern, bool) {
 	if a.Class == classifier.Delivered {
-		return "", ip.settle(key, a)
+		return None, ip.settle(key, a)
 	}
 	f := newFailure(key, a, at, m.major(a.Provider))
 	f.test = origin == Simulated

@@ -89,7 +89,7 @@ func TestBothSidesOfEveryConcern(t *testing.T) {
 		s.send(n-1, reason, code, domains...)
 		before := s.raised
 		s.send(1, reason, code, domains[len(domains)-1])
-		if before != "" || s.raised != want {
+		if before != None || s.raised != want {
 			t.Errorf("%s %s: got %q and then %q, want %q at %d", reason, code, before, s.raised, want, n)
 		}
 	}
@@ -102,8 +102,8 @@ func TestBothSidesOfEveryConcern(t *testing.T) {
 	f(Authentication, 3, classifier.Policy, "5.7.26", "a")
 	f(Infrastructure, 3, classifier.ReverseDNS, "5.7.1", "a")
 	f(Infrastructure, 3, classifier.Policy, "5.1.8", "a")
-	f("", 9, classifier.UserUnknown, "5.7.1", "a", "b")
-	f("", 9, classifier.Greylisted, "4.7.1", "a", "b")
+	f(None, 9, classifier.UserUnknown, "5.7.1", "a", "b")
+	f(None, 9, classifier.Greylisted, "4.7.1", "a", "b")
 }
 
 func TestAMessageCountsOnceAndTheWindowRunsOut(t *testing.T) {

@@ -56,16 +56,13 @@ type window struct {
 
 	delivered, failed, hard, rejected, tests int
 	domains, majors, codes                   counts // of the rejections
-	receivers                                map[Concern]counts
-	concerns                                 map[Concern]int
+	receivers                                [plainRefusal + 1]counts
+	concerns                                 [plainRefusal + 1]int
 }
 
 func newWindow() window {
-	w := window{
-		pairs: map[uint64]pair{}, domains: counts{}, majors: counts{}, codes: counts{},
-		receivers: map[Concern]counts{plainRefusal: {}}, concerns: map[Concern]int{},
-	}
-	for _, c := range Concerns {
+	w := window{pairs: map[uint64]pair{}, domains: counts{}, majors: counts{}, codes: counts{}}
+	for c := range w.receivers {
 		w.receivers[c] = counts{}
 	}
 	return w
@@ -76,7 +73,7 @@ func newFailure(key string, a *parsers.Attempt, at time.Time, major string) *fai
 		at: at, pair: pairOf(key, a), hard: a.Class == classifier.Hard, concern: concernOf(a),
 		rejected: a.Class == classifier.Block && a.Reason != classifier.MessageTooLarge && a.Reason != classifier.MessageInvalid,
 	}
-	if f.rejected || f.concern != "" {
+	if f.rejected || f.concern != None {
 		f.domain, f.major = strings.Clone(policy.Domain(key)), major
 		f.receiver = cmp.Or(major, a.Provider, f.domain)
 		f.code = strings.Clone(cmp.Or(a.EnhancedCode, strconv.Itoa(a.SMTPCode)))
@@ -97,7 +94,7 @@ func (w *window) add(f *failure, mayBeRetried bool) {
 	if f.test {
 		w.tests++
 	}
-	if f.rejected || f.concern != "" {
+	if f.rejected || f.concern != None {
 		w.setEvidence(p.refusal, false)
 		w.setEvidence(f, true)
 		p.refusal = f
@@ -154,7 +151,7 @@ func (w *window) setEvidence(f *failure, on bool) {
 	if f.evidence = on; on {
 		n = 1
 	}
-	if f.concern != "" {
+	if f.concern != None {
 		w.concerns[f.concern] += n
 		w.receivers[f.concern].add(f.receiver, n)
 	}

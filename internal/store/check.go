@@ -99,3 +99,6 @@ func (tx *Tx) decodeAny(b bucket, value []byte) any {
 	tx.decode(value, v)
 	return v
 }
+
+// Kinds lists the kinds of record.
+func Kinds() []string { return bucketNames[:] }

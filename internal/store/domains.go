@@ -1,7 +1,9 @@
 package store
 
 import (
+	"bytes"
 	"encoding/binary"
+	"slices"
 	"strings"
 	"time"
 )
@@ -16,26 +18,42 @@ func readRun(runs []byte) (second int64, n int) {
 // AddDelivery notes that a domain or provider took mail. Its deliveries within
 // window are remembered, and its latest keep whatever their age.
 func (tx *Tx) AddDelivery(scope string, at time.Time, window time.Duration, keep int) {
-	value := tx.deliveries[scope]
-	if value == nil {
+	d := tx.deliveries[scope]
+	if d == nil {
 		if tx.deliveries == nil {
-			tx.deliveries = map[string]*[]byte{}
+			tx.deliveries = map[string]*deliveries{}
 		}
-		old := trimRuns(unstamp(tx.get(domains, scope)), at, window, keep)
-		value = new(append(stamp(len(old)+4*runSize), old...))
-		tx.deliveries[strings.Clone(scope)] = value
-	} else if last := (*value)[len(*value)-runSize:]; binary.BigEndian.Uint32(last) == uint32(at.Unix()) {
-		binary.BigEndian.PutUint32(last[4:], binary.BigEndian.Uint32(last[4:])+1)
-		return
+		d = &deliveries{scope: strings.Clone(scope), runs: bytes.Clone(unstamp(tx.get(domains, scope)))}
+		tx.deliveries[d.scope] = d
 	}
-	*value = binary.BigEndian.AppendUint32(binary.BigEndian.AppendUint32(*value, uint32(at.Unix())), 1)
+	if !d.changed {
+		d.changed, d.runs = true, append(d.runs[:0], trimRuns(d.runs, at, window, keep)...)
+		tx.delivered = append(tx.delivered, d)
+	}
+	if last := d.runs[max(0, len(d.runs)-runSize):]; len(last) > 0 && binary.BigEndian.Uint32(last) == uint32(at.Unix()) {
+		binary.BigEndian.PutUint32(last[4:], binary.BigEndian.Uint32(last[4:])+1)
+	} else {
+		d.runs = binary.BigEndian.AppendUint32(binary.BigEndian.AppendUint32(d.runs, uint32(at.Unix())), 1)
+	}
+}
+
+// deliveries are kept at hand between commits, as the same domains keep coming.
+type deliveries struct {
+	scope   string
+	runs    []byte
+	changed bool
 }
 
 func (tx *Tx) saveDeliveries() {
-	for scope, value := range tx.deliveries {
-		tx.put(domains, scope, *value)
+	const maxAtHand = 20_000
+	now := stamp(0)
+	for _, d := range tx.delivered {
+		d.changed = false
+		tx.put(domains, d.scope, slices.Concat(now, d.runs))
 	}
-	tx.deliveries = nil
+	if tx.delivered = nil; len(tx.deliveries) > maxAtHand {
+		tx.deliveries = nil
+	}
 }
 
 func trimRuns(runs []byte, now time.Time, window time.Duration, keep int) []byte {
@@ -55,11 +73,11 @@ func trimRuns(runs []byte, now time.Time, window time.Duration, keep int) []byte
 // its remembered deliveries came after a given time.
 func (tx *Tx) Deliveries(scope string, after time.Time) (last time.Time, count int) {
 	var latest int64
-	value := tx.deliveries[scope]
-	if value == nil {
-		value = new(tx.get(domains, scope))
+	runs := unstamp(tx.get(domains, scope))
+	if d := tx.deliveries[scope]; d != nil {
+		runs = d.runs
 	}
-	for runs := unstamp(*value); len(runs) >= runSize; runs = runs[runSize:] {
+	for ; len(runs) >= runSize; runs = runs[runSize:] {
 		second, n := readRun(runs)
 		if latest = max(latest, second); second > after.Unix() {
 			count += n

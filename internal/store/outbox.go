@@ -30,9 +30,9 @@ func (tx *Tx) Subscriptions() map[string][]string {
 	return tx.subscriptions
 }
 
-// Emit queues an event for the sinks that subscribe to its type, and returns
-// those that do not get it because they have limit events already.
-func (tx *Tx) Emit(kind string, at time.Time, data any, limit int) (full []string) {
+// Emit queues an event for the sinks that subscribe to its type, and returns how
+// many get it, and which do not because they have limit events already.
+func (tx *Tx) Emit(kind string, at time.Time, data any, limit int) (queued int, full []string) {
 	var event []byte
 	for sink, types := range tx.Subscriptions() {
 		if !slices.Contains(types, kind) {
@@ -41,11 +41,13 @@ func (tx *Tx) Emit(kind string, at time.Time, data any, limit int) (full []strin
 		if event == nil {
 			event = tx.encodeEvent(kind, at, data)
 		}
-		if !tx.push(sink, event, limit) {
+		if tx.push(sink, event, limit) {
+			queued++
+		} else {
 			full = append(full, sink)
 		}
 	}
-	return full
+	return queued, full
 }
 
 // EmitTo is like Emit for one sink, whatever it subscribes to, and reports whether it had room.

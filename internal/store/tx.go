@@ -28,9 +28,10 @@ type Tx struct {
 
 	writes        [bucketCount]map[string][]byte // a nil value deletes
 	events        map[string][][]byte            // by sink
-	deliveries    map[string]*[]byte             // what will be written to domains
-	lastRead      footprint                      // saves SetHistory reading it again
-	rate          *Rate                          // the one being added to
+	deliveries    map[string]*deliveries
+	delivered     []*deliveries // those that have changed
+	lastRead      footprint     // saves SetHistory reading it again
+	rate          *Rate         // the one being added to
 	totals        *Totals
 	alerts        map[string]*OpenAlert
 	queued        map[string]int // events stored for a sink when this batch first had one for it
