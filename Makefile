@@ -3,7 +3,7 @@ ARCHES ?= amd64 arm64
 DIST ?= dist
 GOLANGCI_LINT ?= $(shell command -v golangci-lint || echo "$$(go env GOPATH)/bin/golangci-lint")
 
-.PHONY: build packages test lint check bench
+.PHONY: build packages test lint check bench soak
 
 build:
 	CGO_ENABLED=0 go build -trimpath -ldflags "-s -w -X main.version=$(VERSION)" -o bouncetail ./cmd/bouncetail
@@ -23,4 +23,9 @@ check: lint
 	go test -race ./...
 
 bench:
-	go test ./cmd/bouncetail -run '^$$' -bench . -benchtime 5x -v -timeout 1h
+	go test ./cmd/bouncetail -run '^$$' -bench . -benchtime 5x -timeout 1h
+
+# The faults and floods at full length. To repeat a run: make soak SEED=n
+soak: SEED ?= $(shell date +%s)
+soak:
+	go test ./cmd/bouncetail -run 'RotationsAndKills|FullDisk|BadReceivers|Floods' -v -parallel 3 -timeout 30m -soak -seed $(SEED)

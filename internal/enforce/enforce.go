@@ -7,6 +7,7 @@ package enforce
 
 import (
 	"bufio"
+	"container/list"
 	"context"
 	"errors"
 	"fmt"
@@ -21,7 +22,7 @@ import (
 )
 
 const (
-	maxConnections = 1024 // further ones are closed at once, rather than keep smtpd waiting
+	maxConnections = 1024 // a further one takes the place of the idlest; Postfix connects again
 	maxLine        = 8 << 10
 	idleTimeout    = 6 * time.Minute // Postfix hangs up after five
 )
@@ -42,31 +43,56 @@ func (s *Server) Serve(ctx context.Context, l net.Listener) {
 		<-ctx.Done()
 		l.Close()
 	})
-	slots := make(chan struct{}, maxConnections)
+	var open roster
 	for ctx.Err() == nil {
 		conn, err := l.Accept()
 		if err != nil { // Closed, or out of descriptors for now.
 			time.Sleep(10 * time.Millisecond)
 			continue
 		}
-		select {
-		case slots <- struct{}{}:
-			conns.Go(func() {
-				defer context.AfterFunc(ctx, func() { conn.Close() })()
-				if err := s.converse(conn); errors.Is(err, bufio.ErrTooLong) {
-					s.Log.Warn("policy request is too long", "from", conn.RemoteAddr())
-				}
-				conn.Close()
-				<-slots
-			})
-		default:
+		place := open.admit(conn)
+		conns.Go(func() {
+			defer context.AfterFunc(ctx, func() { conn.Close() })()
+			if err := s.converse(conn, func() { open.touch(place) }); errors.Is(err, bufio.ErrTooLong) {
+				s.Log.Warn("policy request is too long", "from", conn.RemoteAddr())
+			}
 			conn.Close()
-		}
+			open.remove(place)
+		})
 	}
 }
 
-// converse answers requests: lines of name=value, ended by an empty one.
-func (s *Server) converse(conn net.Conn) error {
+// A roster holds the open connections, the idlest first.
+type roster struct {
+	mu    sync.Mutex
+	conns list.List
+}
+
+// admit adds conn, and closes the idlest if there is no room for both.
+func (r *roster) admit(conn net.Conn) *list.Element {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.conns.Len() == maxConnections {
+		r.conns.Remove(r.conns.Front()).(net.Conn).Close()
+	}
+	return r.conns.PushBack(conn)
+}
+
+func (r *roster) touch(place *list.Element) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.conns.MoveToBack(place)
+}
+
+func (r *roster) remove(place *list.Element) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.conns.Remove(place)
+}
+
+// converse answers requests: lines of name=value, ended by an empty one. It
+// calls asked for each.
+func (s *Server) converse(conn net.Conn, asked func()) error {
 	lines := bufio.NewScanner(conn)
 	lines.Buffer(nil, maxLine)
 	for {
@@ -85,6 +111,7 @@ func (s *Server) converse(conn net.Conn) error {
 				recipient = value
 			}
 		}
+		asked()
 		if _, err := fmt.Fprintf(conn, "action=%s\n\n", s.action(recipient)); err != nil {
 			return err
 		}
