@@ -2,6 +2,7 @@ package main
 
 import (
 	"net"
+	"net/http"
 	"slices"
 	"sync"
 	"time"
@@ -66,5 +67,25 @@ func (p *ports) keep(addresses ...string) {
 			l.Close()
 			delete(p.listeners, address)
 		}
+	}
+}
+
+// idlers are the connections that have no request under way, the oldest first.
+type idlers struct {
+	mu    sync.Mutex
+	conns []net.Conn
+}
+
+// track closes the oldest when there are many, so that they cannot lock others out.
+func (q *idlers) track(conn net.Conn, state http.ConnState) {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	q.conns = slices.DeleteFunc(q.conns, func(c net.Conn) bool { return c == conn })
+	if state == http.StateNew || state == http.StateIdle {
+		q.conns = append(q.conns, conn)
+	}
+	if len(q.conns) > maxConnections/2 {
+		go q.conns[0].Close() // With TLS, that can take seconds.
+		q.conns = q.conns[1:]
 	}
 }

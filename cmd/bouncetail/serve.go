@@ -23,7 +23,7 @@ import (
 	"github.com/bouncetail/bouncetail/sinks/metrics"
 )
 
-// maxConnections is for each HTTP listener. Further ones wait to be accepted.
+// maxConnections is for each HTTP listener. At most half may be idle; further busy ones wait to be accepted.
 const maxConnections = 256
 
 // credentials are the contents of the files that [api] names.
@@ -112,6 +112,7 @@ func (d *daemon) serveHTTP(ctx context.Context, l net.Listener, h http.Handler) 
 		ReadTimeout:       30 * time.Second,
 		WriteTimeout:      time.Minute,
 		IdleTimeout:       30 * time.Second,
+		ConnState:         new(idlers).track,
 		MaxHeaderBytes:    32 << 10,
 		ErrorLog:          slog.NewLogLogger(d.log.Handler(), slog.LevelDebug),
 	}

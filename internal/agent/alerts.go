@@ -79,6 +79,9 @@ func (a *Agent) announce(now time.Time, caughtUp bool) {
 	open := a.tx.OpenAlerts()
 	for _, key := range slices.Sorted(maps.Keys(open)) {
 		alert := open[key]
+		if ahead := alert.Seen.Sub(now); ahead > time.Minute && !alert.Until.IsZero() { // The clock has been put back.
+			alert.Seen, alert.Until, a.alertsDue = now, alert.Until.Add(-ahead), time.Time{}
+		}
 		if alert.Sent || !caughtUp && now.Sub(alert.Seen) > freshEvidence {
 			continue
 		}

@@ -60,7 +60,7 @@ func (a *Agent) apply(attempt *parsers.Attempt, from arrival) {
 	} else {
 		a.tally.addFailure(attempt, policy.Domain(key))
 		if attempt.Reason == classifier.DomainUnknown {
-			facts.DomainDelivered, _ = a.tx.Deliveries(policy.Domain(key), at)
+			facts.DomainDelivered, _ = a.tx.Deliveries(policy.Domain(key), at, now.Add(maxAhead))
 		}
 	}
 

@@ -57,7 +57,7 @@ func (a *Agent) delivered(scope string, after time.Time) int {
 	if scope == policy.DNS {
 		return int(oneIf(a.tx.Totals().LastDelivery.After(after)))
 	}
-	_, n := a.tx.Deliveries(scope, after)
+	_, n := a.tx.Deliveries(scope, after, time.Now().Add(maxAhead))
 	return n
 }
 

@@ -21,9 +21,12 @@ func (a *Agent) recall(now time.Time) {
 		return
 	}
 	a.ips = ipRecorder{tx: a.tx, changed: map[*reputation.IP]bool{}, live: a.statusChanges}
-	a.monitor = reputation.New(a.config.Reputation, a.classifier.MajorDomain, &a.ips, a.tx.IPs())
+	a.monitor = reputation.New(a.config.Reputation, a.classifier.MajorDomain, &a.ips, a.tx.IPs(), now)
 	for key, r := range a.tx.LatestAttempts(max(a.brake.Window.Duration, a.config.Reputation.Window.Duration)) {
 		at := earlier(r.At, now)
+		if r.At.Sub(now) > maxAhead { // Written while the clock was ahead.
+			continue
+		}
 		a.monitor.Recall(key, r.Attempt, at, r.Origin)
 		if r.Attempt.Class != classifier.Delivered && policy.Counts(r.Attempt) && r.Origin != reputation.Simulated {
 			a.brake.Add(key, r.Attempt, at)

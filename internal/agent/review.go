@@ -18,6 +18,7 @@ import (
 
 const (
 	maxReviewItems = 4    // wordings kept for one address; the oldest gives way
+	maxGroups      = 5000 // listed; smaller ones show as these are decided
 	maxNamed       = 10   // receivers and recipients named in a group
 	step           = 2000 // addresses read in one transaction, or changed in one commit
 )
@@ -95,7 +96,7 @@ func (a *Agent) eachHeld(group string, fn func([]Held) error) error {
 	}
 }
 
-// ReviewGroups returns the review queue, the largest group first.
+// ReviewGroups returns the review queue, the largest group first, up to maxGroups.
 func (a *Agent) ReviewGroups() ([]*ReviewGroup, error) {
 	groups := map[string]*ReviewGroup{}
 	err := a.eachHeld("", func(all []Held) error {
@@ -107,9 +108,10 @@ func (a *Agent) ReviewGroups() ([]*ReviewGroup, error) {
 		}
 		return nil
 	})
-	return slices.SortedFunc(maps.Values(groups), func(a, b *ReviewGroup) int {
+	sorted := slices.SortedFunc(maps.Values(groups), func(a, b *ReviewGroup) int {
 		return cmp.Or(b.Count-a.Count, strings.Compare(a.ID, b.ID))
-	}), err
+	})
+	return sorted[:min(len(sorted), maxGroups)], err
 }
 
 func (g *ReviewGroup) add(h *Held) {

@@ -109,7 +109,7 @@ func (a *Agent) read(c chunk) time.Duration {
 	s.unread, s.problem, s.catchingUp = c.Lag, c.Problem, !c.CaughtUp
 	wait := commitLines
 	switch {
-	case s.uncommitted >= maxBatch:
+	case s.uncommitted >= maxBatch, a.tx.Full():
 		wait = 0
 	case !c.CaughtUp:
 	case a.tally.events > 0, s.firstRun:

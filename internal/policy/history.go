@@ -115,6 +115,20 @@ func (h *History) Pardon() (e *Entry) {
 	return e
 }
 
+// rewind dates to the present attempt what was recorded while a clock was ahead,
+// or no delivery would be late enough to clear it.
+func (h *History) rewind(at, now time.Time) {
+	ahead := func(t time.Time) bool { return t.Sub(at) > skew && t.Sub(now) > skew }
+	for i := range h.Strikes {
+		if ahead(h.Strikes[i].At) {
+			h.Strikes[i].At = at
+		}
+	}
+	if e := h.Entry; e != nil && ahead(e.CreatedAt) {
+		e.CreatedAt = at
+	}
+}
+
 // never is later than any clock.
 var never = time.Date(9999, 1, 1, 0, 0, 0, 0, time.UTC)
 

@@ -68,7 +68,7 @@ func (d Decision) Changed() bool {
 // Facts are what a decision needs to know beyond the one recipient.
 type Facts struct {
 	At              time.Time // when the attempt was made
-	Now             time.Time // the wall clock, which only says how long to store strikes
+	Now             time.Time // the wall clock, if known: it tells dates that are ahead, and how long to store strikes
 	LastDelivery    time.Time // of any remote mail
 	DomainDelivered time.Time // when the recipient's domain last took mail
 	Braked          bool      // a brake covers the attempt
@@ -109,7 +109,12 @@ func (p *Policy) Decide(key string, h *History, a *parsers.Attempt, f Facts) Dec
 	if !Counts(a) {
 		return d
 	}
-	if h.Entry != nil && h.Entry.Expired(f.At) {
+	present := f.At
+	if !f.Now.IsZero() {
+		present = slices.MinFunc([]time.Time{f.At, f.Now}, time.Time.Compare) // A date ahead ends no pause.
+		h.rewind(f.At, f.Now)
+	}
+	if h.Entry != nil && h.Entry.Expired(present) {
 		d.Expired, h.Entry = h.Entry, nil
 	}
 	switch {

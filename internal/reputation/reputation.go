@@ -92,10 +92,11 @@ type Monitor struct {
 
 // New returns a monitor that goes on from the stored addresses. Major returns the
 // best-known domain of a major provider, and "" for any other.
-func New(cfg config.Reputation, major func(provider string) string, r Recorder, stored []*IP) *Monitor {
+func New(cfg config.Reputation, major func(provider string) string, r Recorder, stored []*IP, now time.Time) *Monitor {
 	m := &Monitor{cfg: cfg, major: major, recorder: r, ips: map[string]*IP{}}
 	for _, ip := range stored {
 		m.adopt(ip)
+		m.rewind(ip, now)
 	}
 	return m
 }
@@ -215,12 +216,22 @@ func (m *Monitor) enter(ip *IP, key string, a *parsers.Attempt, at time.Time, or
 // Advance lets the windows run on to now, as they must when the log is quiet.
 func (m *Monitor) Advance(now time.Time) {
 	for _, ip := range m.ips {
+		m.rewind(ip, now)
 		m.advance(ip, now)
 		m.Judge(ip, now)
 		if !ip.LastAttempt.IsZero() && now.Sub(ip.LastAttempt) > forgetAfter && ip.Held == nil {
 			delete(m.ips, ip.Address)
 			m.recorder.Forgotten(ip)
 		}
+	}
+}
+
+// rewind empties a window that was filled while the clock was ahead. Every
+// attempt would be too late for it.
+func (m *Monitor) rewind(ip *IP, now time.Time) {
+	if length := m.cfg.Window.Duration; ip.LastAttempt.Sub(now) >= length {
+		m.slide(ip, ip.LastAttempt.Add(2*length))
+		ip.LastAttempt, ip.LastLogged, ip.now = now, now, now
 	}
 }
 

@@ -29,7 +29,7 @@ func (s *sender) Measured(_ *IP, m Metrics) { s.windows = append(s.windows, m) }
 
 func newSender() *sender {
 	s := &sender{now: time.Date(2026, 1, 1, 0, 5, 0, 0, time.UTC)}
-	s.Monitor = New(config.Default().Reputation, func(provider string) string { return provider }, s, nil)
+	s.Monitor = New(config.Default().Reputation, func(provider string) string { return provider }, s, nil, s.now)
 	return s
 }
 

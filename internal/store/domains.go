@@ -70,8 +70,8 @@ func trimRuns(runs []byte, now time.Time, window time.Duration, keep int) []byte
 }
 
 // Deliveries returns when a domain or provider last took mail, and how many of
-// its remembered deliveries came after a given time.
-func (tx *Tx) Deliveries(scope string, after time.Time) (last time.Time, count int) {
+// its remembered deliveries came after a given time. Those after until are left out.
+func (tx *Tx) Deliveries(scope string, after, until time.Time) (last time.Time, count int) {
 	var latest int64
 	runs := unstamp(tx.get(domains, scope))
 	if d := tx.deliveries[scope]; d != nil {
@@ -79,6 +79,9 @@ func (tx *Tx) Deliveries(scope string, after time.Time) (last time.Time, count i
 	}
 	for ; len(runs) >= runSize; runs = runs[runSize:] {
 		second, n := readRun(runs)
+		if second > until.Unix() {
+			continue
+		}
 		if latest = max(latest, second); second > after.Unix() {
 			count += n
 		}

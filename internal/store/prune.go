@@ -45,7 +45,7 @@ func stampOf(value []byte) uint32 {
 }
 
 // Prune deletes what is too old by now, and the oldest of what is too many. It
-// reads whole buckets. Call it only when the Tx has no uncommitted changes.
+// reads whole buckets. It may commit along the way, so call it only between batches.
 func (tx *Tx) Prune(now time.Time) {
 	tx.inFlight, tx.inDoubt = filter{}, filter{}
 	for _, bound := range bounds {
@@ -66,7 +66,7 @@ func (tx *Tx) Trim() {
 }
 
 func (tx *Tx) prune(b bucket, oldest time.Time, count int) {
-	tx.written[b] = 0
+	defer func() { tx.written[b] = 0 }()
 	var stamps []uint32
 	tx.each(b, "", func(_, value []byte) bool {
 		stamps = append(stamps, stampOf(value))
@@ -82,14 +82,22 @@ func (tx *Tx) prune(b bucket, oldest time.Time, count int) {
 	last := stamps[drop-1]
 	older, _ := slices.BinarySearch(stamps, last)
 	ties := drop - older
-	tx.each(b, "", func(key, value []byte) bool {
-		at := stampOf(value)
-		if at == last {
-			ties--
-		}
-		if at < last || at == last && ties >= 0 {
-			tx.put(b, string(key), nil)
-		}
-		return true
-	})
+	for from, more := "", true; more; more = from != "" && tx.Commit() == nil { // The caller's commit meets an error again.
+		start := from
+		from = ""
+		tx.each(b, start, func(key, value []byte) bool {
+			if len(tx.writes[b]) >= maxScattered/5 {
+				from = string(key)
+				return false
+			}
+			at := stampOf(value)
+			if at == last {
+				ties--
+			}
+			if at < last || at == last && ties >= 0 {
+				tx.put(b, string(key), nil)
+			}
+			return true
+		})
+	}
 }

@@ -115,7 +115,7 @@ func TestOnlyTheLatestDeliveriesAreKept(t *testing.T) {
 		tx.AddDelivery("example.com", start.Add(time.Duration(i)*time.Hour), time.Minute, 2)
 		check(t, tx.Commit())
 	}
-	if last, n := tx.Deliveries("example.com", start); n != 3 || last.Sub(start) != 9*time.Hour {
+	if last, n := tx.Deliveries("example.com", start, time.Now()); n != 3 || last.Sub(start) != 9*time.Hour {
 		t.Errorf("got %d deliveries, the last at %v", n, last)
 	}
 }

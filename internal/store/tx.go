@@ -62,6 +62,15 @@ func (tx *Tx) Release() {
 	}
 }
 
+// Full reports whether the changes should be committed before more are made. A key
+// that falls among many others costs a whole page of memory until then.
+func (tx *Tx) Full() bool {
+	scattered := len(tx.writes[recipients]) + len(tx.writes[messages]) + len(tx.writes[review]) + len(tx.delivered)/4
+	return scattered >= maxScattered || len(tx.writes[trail]) >= 4*maxScattered
+}
+
+const maxScattered = 5000
+
 // Err returns the error that keeps the Tx from ever being committed, if any.
 func (tx *Tx) Err() error { return tx.err }
 

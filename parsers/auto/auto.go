@@ -16,11 +16,15 @@ import (
 	"github.com/bouncetail/bouncetail/parsers/syslog"
 )
 
+const clockKey = "clock"
+
 // A Parser reads the lines of one log, in order.
 type Parser struct {
 	reader     syslog.Reader
 	mtas       []mta
 	recognised int
+	state      parsers.State
+	saved      time.Time // reader.Previous, as the state has it
 }
 
 // mta is the parser of one MTA's records.
@@ -35,7 +39,11 @@ func New(format string, o parsers.Options) (*Parser, error) {
 	if format == "auto" || format == "" {
 		format = "postfix,exim,stalwart"
 	}
-	p := &Parser{reader: syslog.Reader{Location: o.Location}}
+	p := &Parser{reader: syslog.Reader{Location: o.Location}, state: o.State}
+	if o.State != nil {
+		_ = p.saved.UnmarshalText(o.State.Get(clockKey)) // Without it, the first stamp is a guess.
+		p.reader.Previous = p.saved
+	}
 	for name := range strings.SplitSeq(format, ",") {
 		switch name {
 		case "postfix":
@@ -103,5 +111,9 @@ func (p *Parser) Recognised() int { return p.recognised }
 func (p *Parser) Save() {
 	for _, m := range p.mtas {
 		m.Save()
+	}
+	if now := p.reader.Previous; p.state != nil && !now.Equal(p.saved) {
+		p.saved = now
+		p.state.Put(clockKey, now.AppendFormat(nil, time.RFC3339))
 	}
 }

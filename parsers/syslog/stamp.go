@@ -87,17 +87,17 @@ func (r *Reader) inZone(t time.Time) time.Time {
 	year, month, day := t.Date()
 	hour, minute, second := t.Clock()
 	t = time.Date(year, month, day, hour, minute, second, t.Nanosecond(), zone)
-	if gap := t.Sub(r.previous); gap.Abs() > 30*time.Minute {
+	if gap := t.Sub(r.Previous); gap.Abs() > 30*time.Minute {
 		other := t.Add(time.Hour)
 		if gap > 0 {
 			other = t.Add(-time.Hour)
 		}
 		// A log runs forward, so the earlier reading must not step back by much.
-		if other.Hour() == hour && other.Sub(r.previous) > -time.Minute {
+		if other.Hour() == hour && other.Sub(r.Previous) > -time.Minute {
 			t = other
 		}
 	}
-	r.previous = t
+	r.Previous = t
 	return t
 }
 

@@ -35,9 +35,12 @@ type Reader struct {
 	// without a year gets the latest one that puts it at most a week later.
 	Written time.Time
 
-	record   Record
-	previous time.Time // the last stamp read that had no zone
-	partial  []byte    // the start of a line that Docker has split
+	// Previous is the last stamp read that had no zone. It tells which is meant
+	// of the two hours that have the same readings when summer time ends.
+	Previous time.Time
+
+	record  Record
+	partial []byte // the start of a line that Docker has split
 
 	// last saves parsing the same second again, the dearest step in reading a line.
 	last struct {

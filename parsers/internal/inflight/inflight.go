@@ -12,7 +12,7 @@ import (
 )
 
 // maxCached is how many messages a Table holds before it saves unasked.
-const maxCached = 20_000
+const maxCached = 4000
 
 // A Table holds a T, which must survive encoding/json, for each message.
 type Table[T any] struct {
