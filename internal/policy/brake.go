@@ -106,7 +106,7 @@ func (b *Brake) Over(scope string, now time.Time, on bool, delivered func(scope 
 	case scope == DNS:
 		return len(c.subjects) >= b.Domains && delivered(scope, start) == 0
 	}
-	return len(c.subjects) >= b.Recipients &&
+	return len(c.subjects) >= b.Recipients && float64(c.hard)/float64(c.failed) >= b.Share && // Which saves counting the deliveries.
 		float64(c.hard)/float64(c.failed+delivered(scope, start)) >= b.Share &&
 		(on || delivered(scope, now.Add(-b.DeliveriesWithin.Duration)) >= b.Deliveries)
 }

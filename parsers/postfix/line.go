@@ -15,20 +15,34 @@ type result struct {
 // cutQueueID splits "ID: text". An ID is upper-case hex, or a long one such as
 // 4jsRF05QGkz1TW6d; words like "warning" and "NOQUEUE" stand in the same place.
 func cutQueueID(s string) (id, text string, ok bool) {
-	hex := true
-	for i := range min(len(s), 32) {
-		switch c := s[i]; {
-		case '0' <= c && c <= '9', 'A' <= c && c <= 'F':
+	end := strings.IndexByte(s[:min(len(s), 32)], ':')
+	if end < 1 || !strings.HasPrefix(s[end:], ": ") {
+		return "", "", false
+	}
+	var kinds byte
+	for i := range end {
+		kinds |= kindOf[s[i]]
+	}
+	return s[:end], s[end+2:], kinds&other == 0 && (kinds&letter == 0 || kinds&digit != 0)
+}
+
+const digit, letter, other = 1, 2, 4
+
+// kindOf is a table, since an ID's mix of digits and letters defeats branch
+// prediction. The letters of hex are of no kind.
+var kindOf = func() (table [256]byte) {
+	for c := range table {
+		switch {
+		case '0' <= c && c <= '9':
+			table[c] = digit
 		case 'a' <= c && c <= 'z', 'G' <= c && c <= 'Z':
-			hex = false
-		case c == ':' && i > 0 && strings.HasPrefix(s[i:], ": "):
-			return s[:i], s[i+2:], hex || strings.ContainsAny(s[:i], "0123456789")
-		default:
-			return "", "", false
+			table[c] = letter
+		case c < 'A' || c > 'F':
+			table[c] = other
 		}
 	}
-	return "", "", false
-}
+	return table
+}()
 
 // cutAddress splits "<address>rest". A quoted local part can hold anything.
 func cutAddress(s string) (address, rest string, ok bool) {
