@@ -137,6 +137,7 @@ func (c *Config) check() problems {
 	p.reputation(c.Reputation)
 	p.dnsbl(c.DNSBL)
 	p.api(c.API)
+	p.fleet(c.Fleet)
 	p.atLeast("max_backlog", c.MaxBacklog, 10)
 	p.listen("metrics.listen", c.Metrics.Listen)
 	p.listen("enforce.listen", c.Enforce.Listen)

@@ -26,6 +26,7 @@ type Config struct {
 	DNSBL      DNSBL      `toml:"dnsbl"`
 	API        API        `toml:"api"`
 	Metrics    Metrics    `toml:"metrics"`
+	Fleet      Fleet      `toml:"fleet"`
 }
 
 // Reading is what a parser must be told because the log does not say it.
@@ -135,6 +136,23 @@ type API struct {
 	Testing         bool   `toml:"testing"`
 }
 
+// Fleet makes this host one of many that keep one list. It is off without a URL.
+type Fleet struct {
+	URL             string   `toml:"url"`
+	Role            string   `toml:"role"`
+	Name            string   `toml:"name"`
+	Replicas        int      `toml:"replicas"`
+	ReorderWindow   Duration `toml:"reorder_window"`
+	ReorderLimit    int      `toml:"reorder_limit"`
+	TakeOver        bool     `toml:"take_over"`
+	User            string   `toml:"user"`
+	SecretFile      string   `toml:"secret_file"`
+	CredentialsFile string   `toml:"credentials_file"`
+	TLSCAFile       string   `toml:"tls_ca_file"`
+	TLSCertFile     string   `toml:"tls_cert_file"`
+	TLSKeyFile      string   `toml:"tls_key_file"`
+}
+
 // Metrics configures the endpoint for /metrics and /healthz.
 type Metrics struct {
 	Listen string `toml:"listen"`
@@ -179,6 +197,7 @@ func Default() *Config {
 			},
 		},
 		API:     API{Listen: "127.0.0.1:19926", RateLimit: 200},
+		Fleet:   Fleet{Replicas: 1, ReorderWindow: Duration{15 * time.Minute}, ReorderLimit: 2_000_000},
 		Metrics: Metrics{Listen: "127.0.0.1:19925"},
 	}
 }

@@ -66,6 +66,10 @@ func describe(err error) string {
 func (c *Config) complete(dir string) {
 	c.RulesDir = cmp.Or(c.RulesDir, "rules.d")
 	paths := []*string{&c.StateDir, &c.RulesDir, &c.API.TokenFile, &c.API.TLSCertFile, &c.API.TLSKeyFile, &c.API.StalwartKeyFile}
+	paths = append(paths, &c.Fleet.SecretFile, &c.Fleet.CredentialsFile, &c.Fleet.TLSCAFile, &c.Fleet.TLSCertFile, &c.Fleet.TLSKeyFile)
+	if c.Fleet.URL != "" && c.Fleet.Name == "" {
+		c.Fleet.Name, _ = os.Hostname() // Without one, the check asks for a name.
+	}
 	for i := range c.Sources {
 		s := &c.Sources[i]
 		s.Type, s.Format, s.Start = cmp.Or(s.Type, "file"), cmp.Or(s.Format, "auto"), cmp.Or(s.Start, "beginning")

@@ -2,6 +2,7 @@ package config
 
 import (
 	"net/netip"
+	"net/url"
 	"strings"
 	"time"
 )
@@ -72,5 +73,30 @@ func (p *problems) api(c API) {
 	}
 	if (c.TLSCertFile == "") != (c.TLSKeyFile == "") {
 		p.add("api.tls_cert_file", "and api.tls_key_file go together")
+	}
+}
+
+func (p *problems) fleet(c Fleet) {
+	if c.URL == "" {
+		if c.Role != "" {
+			p.add("fleet.url", `is missing: name the broker, such as "nats://127.0.0.1:4222"`)
+		}
+		return
+	}
+	for server := range strings.SplitSeq(c.URL, ",") {
+		if u, err := url.Parse(strings.TrimSpace(server)); err != nil || u.Hostname() == "" || u.Scheme != "nats" && u.Scheme != "tls" {
+			p.add("fleet.url", `write "nats://HOST:PORT" or "tls://HOST:PORT", with commas between several`) // It may hold a password.
+		}
+	}
+	p.oneOf("fleet.role", c.Role, "edge", "hub")
+	if !validName.MatchString(c.Name) {
+		p.add("fleet.name", "use up to 64 letters, digits, dots, hyphens and underscores")
+	}
+	if c.Replicas < 1 || c.Replicas > 5 {
+		p.add("fleet.replicas", "must be from 1 to 5")
+	}
+	p.atLeast("fleet.reorder_limit", c.ReorderLimit, 1)
+	if (c.TLSCertFile == "") != (c.TLSKeyFile == "") {
+		p.add("fleet.tls_cert_file", "and fleet.tls_key_file go together")
 	}
 }

@@ -252,7 +252,7 @@ components:
     limit: {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 5000, default: 100}}
   responses:
     error:
-      description: 400, 401, 404, 413, 429 or 500, with the cause and the way out
+      description: 400, 401, 404, 409 (on an edge), 413, 429 or 500, with the cause and the way out
       content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
   schemas:
     Attempt:
@@ -312,6 +312,7 @@ components:
         sources: {type: array, items: {type: object, properties: {name: {type: string}, lag_bytes: {type: integer}, catching_up: {type: boolean}, problem: {type: string}}}}
         sinks: {type: array, items: {type: object, properties: {name: {type: string}, backlog: {type: integer}, kept_aside: {type: integer}, problem: {type: string}}}}
         alerts: {type: array, items: {$ref: "#/components/schemas/Alert"}}
+        edges: {type: array, items: {type: object, properties: {name: {type: string}, last_contact: {type: string, format: date-time}, lag_attempts: {type: integer}, lag_bytes: {type: integer}, lag_seconds: {type: number}}}}
     Alert:
       type: object
       properties:

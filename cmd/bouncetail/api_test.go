@@ -8,6 +8,8 @@ import (
 	"io"
 	"net/http"
 	"net/http/httptest"
+	"os"
+	"path/filepath"
 	"strings"
 	"testing"
 	"time"
@@ -243,19 +245,26 @@ func TestTheListOverHTTP(t *testing.T) {
 	}
 }
 
-func TestTLSAndTheRateLimit(t *testing.T) {
-	t.Parallel()
-	lender := httptest.NewTLSServer(nil) // It has a certificate for 127.0.0.1, and a client that trusts it.
+// newCertificate returns a file with a certificate for 127.0.0.1 and its key, and a client that trusts it.
+func newCertificate(t *testing.T) (string, *http.Client) {
+	lender := httptest.NewTLSServer(nil)
 	defer lender.Close()
 	key, err := x509.MarshalPKCS8PrivateKey(lender.TLS.Certificates[0].PrivateKey)
 	check(t, err)
-	h := newAPIHost(t, "", "tls_cert_file = 'tls.pem'\ntls_key_file = 'tls.pem'\nrate_limit = 1\n")
-	h.write("tls.pem", string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: lender.Certificate().Raw}))+
-		string(pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: key})))
+	path := filepath.Join(t.TempDir(), "tls.pem")
+	check(t, os.WriteFile(path, append(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: lender.Certificate().Raw}),
+		pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: key})...), 0o600))
+	return path, lender.Client()
+}
+
+func TestTLSAndTheRateLimit(t *testing.T) {
+	t.Parallel()
+	file, client := newCertificate(t)
+	h := newAPIHost(t, "", fmt.Sprintf("tls_cert_file = '%s'\ntls_key_file = '%[1]s'\nrate_limit = 1\n", file))
 	h.start()
 	statuses := map[int]bool{}
 	eventually(t, "the limit", func() bool {
-		resp, err := lender.Client().Get(strings.Replace(h.url, "http", "https", 1) + "/api/status")
+		resp, err := client.Get(strings.Replace(h.url, "http", "https", 1) + "/api/status")
 		check(t, err)
 		resp.Body.Close()
 		statuses[resp.StatusCode] = true

@@ -58,7 +58,8 @@ func checkConfig(ctx context.Context, e *env) error {
 	}
 	c.StateDir = cfg.StateDir
 	_, credentialsErr := readCredentials(cfg.API)
-	if err := errors.Join(c.checkSinks(cfg), credentialsErr, c.checkSources(ctx, cfg)); err != nil {
+	_, fleetErr := newNode(cfg.Fleet, false, nil)
+	if err := errors.Join(c.checkSinks(cfg), credentialsErr, fleetErr, c.checkSources(ctx, cfg)); err != nil {
 		return usageError{err}
 	}
 	return e.show(c, func(p *printer) {
@@ -81,11 +82,14 @@ func (c *checked) checkSinks(cfg *config.Config) error {
 		if c.File == systemConfig && sink.Path != "" && !strings.HasPrefix(sink.Path, cfg.StateDir+"/") {
 			c.warn("sink %s: the service can write there only after 'systemctl edit bouncetail' with [Service] ReadWritePaths=%s", sink.Name, filepath.Dir(sink.Path))
 		}
+		if cfg.Fleet.Role == "edge" && sink.Path == "" {
+			c.warn("sink %s: every edge sends the whole fleet's changes, so it belongs on the hub", sink.Name)
+		}
 		if sink.Type == "webhook" && sink.SecretFile == "" {
 			c.warn("sink %s has no secret_file, so its requests are not signed", sink.Name)
 		}
 	}
-	if len(c.Sinks) == 0 {
+	if len(c.Sinks) == 0 && cfg.Fleet.Role != "edge" {
 		c.warn("no [[sink]] is configured, so events go nowhere")
 	}
 	_, err := newSinks(cfg, nil, false)

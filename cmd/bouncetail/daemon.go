@@ -11,6 +11,7 @@ import (
 	"github.com/bouncetail/bouncetail/config"
 	"github.com/bouncetail/bouncetail/internal/agent"
 	"github.com/bouncetail/bouncetail/internal/api"
+	"github.com/bouncetail/bouncetail/internal/fleet"
 	"github.com/bouncetail/bouncetail/internal/store"
 )
 
@@ -18,6 +19,7 @@ import (
 type setup struct {
 	agent.Options
 	credentials
+	node *fleet.Node // nil on a single host
 }
 
 // A daemon is what lasts while one configuration replaces another.
@@ -105,6 +107,15 @@ func (d *daemon) prepare(ctx context.Context) (setup, error) {
 	var known []string
 	if err := d.store.View(func(tx *store.Tx) { known = tx.Sources() }); err != nil {
 		return o, err
+	}
+	if d.flags.dryRun {
+		o.Config.Fleet = config.Fleet{}
+	}
+	if o.node, err = newNode(o.Config.Fleet, d.flags.once, d.log); err != nil {
+		return o, err
+	} else if o.node != nil {
+		source, sink := o.node.Parts()
+		o.Sources, o.Sinks = append(o.Sources, source), append(o.Sinks, sink)
 	}
 	sources, err := chooseSources(ctx, o.Config, d.flags.logs, known, d.log)
 	if err != nil {

@@ -87,6 +87,8 @@ func TestTheMetricsPageMatchesTheDaemon(t *testing.T) {
 		labels := ""
 		if series := captures(`(?m)^`+name+`\{(.*)`, metrics); series != nil {
 			labels = "`" + strings.Join(captures(`(\w+)="`, series[0]), "`, `") + "` "
+		} else if strings.HasPrefix(name, "bouncetail_edge_") { // Only a hub has series of these.
+			labels = "`edge` "
 		}
 		rows = append(rows, fmt.Sprintf("| `%s` | %s | %s|", name, kind, labels))
 	}

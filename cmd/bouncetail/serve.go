@@ -55,6 +55,12 @@ func (d *daemon) runAgent(ctx context.Context, s setup) error {
 	if err != nil {
 		return err
 	}
+	if s.node != nil {
+		if err := s.node.Connect(a); err != nil {
+			return err
+		}
+		defer s.node.Close()
+	}
 	ctx, stop := context.WithCancel(ctx)
 	g, ctx := errgroup.WithContext(ctx)
 	g.Go(func() error {
@@ -97,7 +103,7 @@ func (d *daemon) runAgent(ctx context.Context, s setup) error {
 		server := &enforce.Server{Entry: a.Entry, IncludePaused: cfg.Enforce.IncludePaused, Log: d.log}
 		background(func() { server.Serve(ctx, l) })
 	}
-	if cfg.DNSBL.Enabled && d.lasting() {
+	if cfg.DNSBL.Enabled && d.lasting() && cfg.Fleet.Role != "edge" {
 		background(func() { watchBlockLists(ctx, a, checker, cfg.DNSBL.Interval.Duration, d.log) })
 	}
 	d.notify("READY=1") // Before the backlog is read, which may take longer than systemd waits.

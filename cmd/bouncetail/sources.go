@@ -14,6 +14,7 @@ import (
 	"github.com/bouncetail/bouncetail/config"
 	"github.com/bouncetail/bouncetail/internal/agent"
 	"github.com/bouncetail/bouncetail/internal/discover"
+	"github.com/bouncetail/bouncetail/internal/fleet"
 	"github.com/bouncetail/bouncetail/internal/tailer"
 )
 
@@ -29,7 +30,7 @@ func chooseSources(ctx context.Context, cfg *config.Config, named, known []strin
 	if len(named) > 0 {
 		return namedSources(named)
 	}
-	if len(cfg.Sources) > 0 {
+	if len(cfg.Sources) > 0 || cfg.Fleet.Role == "hub" {
 		return cfg.Sources, nil
 	}
 	var journalErr error
@@ -73,6 +74,22 @@ func namedSources(logs []string) ([]config.Source, error) {
 		}
 	}
 	return sources, nil
+}
+
+// newNode returns nil for a host that is in no fleet.
+func newNode(c config.Fleet, once bool, log *slog.Logger) (*fleet.Node, error) {
+	if c.URL == "" {
+		return nil, nil
+	}
+	secret, err := readSecret(c.SecretFile)
+	if err != nil {
+		return nil, usagef("fleet.secret_file: %w", err)
+	}
+	node, err := fleet.New(c, secret, once, log)
+	if err != nil {
+		return nil, usageError{err}
+	}
+	return node, nil
 }
 
 // sourceName is the name under which a source's cursor is stored.

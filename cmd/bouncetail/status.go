@@ -48,6 +48,13 @@ func printStatus(p *printer, st agent.Status) {
 	for _, s := range st.Sinks {
 		p.row(s.Name, display.Count(s.Backlog), display.Count(s.KeptAside), s.Problem)
 	}
+	if len(st.Edges) > 0 {
+		p.row()
+		p.row("EDGE", "LAST CONTACT", "LAG")
+	}
+	for _, e := range st.Edges {
+		p.row(e.Name, when(e.LastContact), display.Plural(e.LagAttempts, "attempt"))
+	}
 	for _, alert := range st.Alerts {
 		p.row()
 		p.paragraph("ALERT", alert.Summary+". "+alert.Remedy)

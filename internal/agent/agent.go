@@ -60,6 +60,7 @@ type Agent struct {
 	sources    []*source
 	sinks      []*sink
 
+	edge          bool
 	statusChanges chan string
 	turned        atomic.Pointer[time.Time] // when the loop last did
 
@@ -73,8 +74,13 @@ type Agent struct {
 	brake     *policy.Brake
 	monitor   *reputation.Monitor // nil until recall
 	ips       ipRecorder
-	braking   bool      // some brake may be on
-	alertsDue time.Time // no alert ends before this
+	braking   bool   // some brake may be on
+	congested bool   // an edge has as many reports waiting as it may
+	items     []Item // an edge's next report
+	itemsSize int
+	recent    *store.Recent      // a hub's
+	contacts  map[string]contact // likewise, by edgeKey
+	alertsDue time.Time          // no alert ends before this
 }
 
 // New returns an agent that has not changed anything yet.
@@ -82,7 +88,7 @@ func New(o Options) (*Agent, error) {
 	a := &Agent{
 		config: o.Config, store: o.Store, classifier: o.Classifier, counters: o.Counters, log: o.Log,
 		policy: policy.New(o.Config.Policy), brake: policy.NewBrake(o.Config.Brake), tx: o.Store.Begin(), tally: newTally(o.Counters),
-		statusChanges: make(chan string, 64),
+		statusChanges: make(chan string, 64), edge: o.Config.Fleet.Role == "edge", contacts: map[string]contact{},
 	}
 	defer a.tx.Release()
 	a.turned.Store(new(time.Now()))
@@ -96,10 +102,13 @@ func New(o Options) (*Agent, error) {
 	}
 	if a.running = len(a.sources) > 0; a.running {
 		a.headroom = logfile.Headroom()
+		if c := o.Config.Fleet; c.Role == "hub" {
+			a.recent = a.tx.Recent(c.ReorderWindow.Duration, c.ReorderLimit)
+		}
 		a.recall(time.Now())
 		for _, s := range o.Sources { // They are watched before they send.
 			for _, address := range append(slices.Collect(maps.Values(s.Options.SendingIPs)), s.Options.SendingIP) {
-				if address != "" {
+				if address != "" && !a.edge {
 					a.monitor.IP(address)
 				}
 			}
@@ -113,6 +122,9 @@ func New(o Options) (*Agent, error) {
 // one of them has stopped taking events.
 func (a *Agent) Run(ctx context.Context) error {
 	if err := a.update(a.subscribe); err != nil {
+		return err
+	}
+	if err := a.join(); err != nil {
 		return err
 	}
 	g, ctx := errgroup.WithContext(ctx)
@@ -147,17 +159,24 @@ func (a *Agent) subscribe() {
 		a.counters.startSink(s.Name)
 	}
 	a.tx.Subscribe(types)
+	if a.config.Fleet.Role != "" {
+		a.tx.Fleet().Identify()
+	}
 }
 
 // loop ends when ctx does, or when every source has.
 func (a *Agent) loop(ctx context.Context, chunks <-chan chunk) error {
 	timer, due := time.NewTimer(commitLines), time.Now().Add(commitLines)
 	defer timer.Stop()
-	for open := len(a.sources); open > 0 || len(a.sources) == 0; {
+	for open := len(a.sources); open > 0; {
+		next := chunks
+		if a.congested {
+			next = nil // The logs can wait on disk.
+		}
 		select {
 		case <-ctx.Done():
 			return a.update(func() {})
-		case c := <-chunks:
+		case c := <-next:
 			if c.last {
 				open--
 				continue
@@ -220,6 +239,7 @@ func (a *Agent) commit() error {
 		s.parser.Save()
 	}
 	a.ips.save()
+	a.queueReport()
 	if err := a.tx.Commit(); err != nil {
 		if a.storeErr == nil && a.tx.Err() == nil {
 			a.log.Error("cannot store; reading waits until there is room on the disk", "error", err)

@@ -20,6 +20,7 @@ const (
 	causeDelivered = "delivered"
 	causeExpired   = "expired"
 	causeManual    = "manual"
+	causeHub       = "hub"
 	causeBrake     = "brake"
 )
 
@@ -45,23 +46,35 @@ func (a *Agent) apply(attempt *parsers.Attempt, from arrival) {
 	if at.Sub(now) > maxAhead {
 		at = now
 	}
-	delivered := attempt.Class == classifier.Delivered
-	if !delivered {
+	if attempt.Class != classifier.Delivered {
 		a.emit(sinks.AttemptFailed, at, attempt)
+	}
+	if a.edge {
+		item := NewItem(attempt)
+		item.Origin, item.Past = from.origin, from.past
+		a.forward(item)
 	}
 	key, ok := policy.Key(attempt.Recipient)
 	if !ok || attempt.Route != parsers.Remote {
 		return
 	}
-	a.tally.addMail(attempt, from)
-	facts := policy.Facts{At: at, Now: now, LastDelivery: a.tx.Totals().LastDelivery}
-	if delivered {
-		a.noteDelivery(key, attempt, at)
-	} else {
-		a.tally.addFailure(attempt, policy.Domain(key))
-		if attempt.Reason == classifier.DomainUnknown {
-			facts.DomainDelivered, _ = a.tx.Deliveries(policy.Domain(key), at, now.Add(maxAhead))
-		}
+	a.tally.addRemote(attempt, policy.Domain(key), from)
+	if !a.edge {
+		a.judge(key, attempt, at, from)
+	}
+}
+
+// judge shows a remote attempt to the rolling windows and the policy.
+func (a *Agent) judge(key string, attempt *parsers.Attempt, at time.Time, from arrival) {
+	now, delivered := from.now, attempt.Class == classifier.Delivered
+	facts := policy.Facts{At: at, Now: now, LastDelivery: a.tx.Totals().LastDelivery, Merged: a.recent != nil}
+	switch {
+	case delivered:
+		a.noteDelivery(key, attempt, at, now)
+	case attempt.Reason == classifier.DomainUnknown:
+		facts.DomainDelivered, _ = a.tx.Deliveries(policy.Domain(key), at, now.Add(maxAhead))
+	case facts.Merged:
+		facts.Delivered = a.recent.Last(key)
 	}
 
 	clock := earlier(at, now) // Windows and alerts must be able to run out.
@@ -96,12 +109,17 @@ func (a *Agent) apply(attempt *parsers.Attempt, from arrival) {
 	if d.Added != nil {
 		a.emit(sinks.SuppressionAdded, at, d.Added)
 		a.tally.addEntry(d.Added, now.Sub(at), from.past)
+	} else if d.Changed() && h.Entry != nil {
+		a.emit(EntryChanged, at, h.Entry)
 	}
 	a.refer(key, attempt, d, brake)
 }
 
-func (a *Agent) noteDelivery(key string, attempt *parsers.Attempt, at time.Time) {
+func (a *Agent) noteDelivery(key string, attempt *parsers.Attempt, at, now time.Time) {
 	a.tx.Totals().LastDelivery = at
+	if a.recent != nil && policy.Counts(attempt) {
+		a.recent.Add(key, earlier(at, now.Add(time.Hour))) // Or one date ahead would void all strikes.
+	}
 	for _, scope := range policy.Scopes(make([]string, 0, 2), key, attempt) {
 		a.tx.AddDelivery(scope, at, a.brake.Window.Duration, a.brake.Deliveries)
 	}

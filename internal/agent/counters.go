@@ -162,14 +162,14 @@ func (t *tally) addAttempt(a *parsers.Attempt) {
 	t.attempts[attemptLabels{a.MTA, provider, a.Status, a.Reason}]++
 }
 
-// addMail counts a remote attempt if it ends its mail, and belongs in a present rate.
-func (t *tally) addMail(a *parsers.Attempt, from arrival) {
+// addRemote counts a failure, and a mail that has ended if it belongs in a present rate.
+func (t *tally) addRemote(a *parsers.Attempt, domain string, from arrival) {
 	if a.Status != classifier.StatusDeferred && !from.past && from.origin == reputation.Logged {
 		t.mails[a.Reason]++
 	}
-}
-
-func (t *tally) addFailure(a *parsers.Attempt, domain string) {
+	if a.Class == classifier.Delivered {
+		return
+	}
 	c, domains := t.counters, t.counters.domains
 	if a.Provider != "" { // So that strangers cannot crowd the providers out.
 		domains = c.providerDomains

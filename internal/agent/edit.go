@@ -66,7 +66,7 @@ func (a *Agent) Add(e *policy.Entry, by string) (*policy.Entry, error) {
 	if e.Expired(now) {
 		return nil, invalidf("expires_at is in the past")
 	}
-	err := a.update(func() {
+	err := a.edit(func() {
 		if old := a.tx.History(e.Recipient).Entry; old.Outweighs(e) {
 			e = old
 		} else {
@@ -87,7 +87,7 @@ type Imported struct {
 // Import is like Add for many entries, which keep their sources.
 func (a *Agent) Import(entries []*policy.Entry, by string) (Imported, error) {
 	done, now := Imported{Refused: map[int]string{}}, time.Now()
-	err := a.update(func() {
+	err := a.edit(func() {
 		for i, e := range entries {
 			e = cmp.Or(e, new(policy.Entry))
 			switch err := a.complete(e, policy.Import, now); {
@@ -133,7 +133,7 @@ func (a *Agent) Remove(addresses []string, forget bool, by string) (Removed, err
 		}
 		keys[key] = true
 	}
-	err := a.update(func() {
+	err := a.edit(func() {
 		for key := range keys {
 			h := a.tx.History(key)
 			e := h.Pardon()
@@ -156,5 +156,5 @@ func (a *Agent) Remove(addresses []string, forget bool, by string) (Removed, err
 	if err != nil || !forget {
 		return done, err
 	}
-	return done, a.update(func() { a.tx.EraseRecords(keys) })
+	return done, a.edit(func() { a.tx.EraseRecords(keys) })
 }

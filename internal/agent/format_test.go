@@ -57,6 +57,7 @@ func readLogs(t *testing.T, st *store.Store, halves int, to ...Sink) *Agent {
 	rules, err := classifier.New(nil)
 	check(t, err)
 	o := Options{Config: config.Default(), Store: st, Classifier: rules, Counters: NewCounters(""), Log: slog.New(slog.DiscardHandler), Sinks: to}
+	o.Config.Fleet.Role = "hub" // Which stores the most.
 	for _, name := range keptLogs {
 		text, path := readFile(t, name), filepath.Join(t.TempDir(), "log")
 		check(t, os.WriteFile(path, text[:len(text)*halves/2], 0o600))
@@ -104,7 +105,7 @@ func TestEveryKeptStateOpensWhole(t *testing.T) {
 		a := readLogs(t, st, 2)
 		status, err := a.Status(t.Context())
 		check(t, err)
-		if want := 283 + 264 + 12 + madeUpAttempts; status.Attempts != want {
+		if want := 283 + 264 + 12 + madeUpAttempts + 1; status.Attempts != want {
 			t.Errorf("%s: got %d attempts, want %d", name, status.Attempts, want)
 		}
 		failures, err := a.Failures(0, 1000)
@@ -132,6 +133,7 @@ func writeState(t *testing.T, name string) {
 			"data":{"ip":"192.0.2.7","recipient":"a@example.com","smtp_code":550,"reason":%q}}]}`, i, time.Now().Add(time.Duration(i-5)*time.Hour).Format(time.RFC3339), reply))
 		check(t, err)
 	}
+	check(t, a.Take([]Report{{Edge: "mx1", State: "ID", Items: []Item{{Recipient: "c@example.com", Time: time.Now().UnixMicro(), MTA: "exim"}}}}))
 	_, err = a.Add(&policy.Entry{Recipient: "b@example.com", Note: "asked"}, "ada")
 	check(t, err)
 	_, err = a.Quarantine("192.0.2.7", true, "moving", "ada")

@@ -31,6 +31,14 @@ func (a *Agent) Metrics() ([]*metrics.Set, error) {
 		backlog.Add(float64(s.Backlog), s.Name)
 		aside.Add(float64(s.KeptAside), s.Name)
 	}
+	contact := g.Gauge("bouncetail_edge_last_contact_timestamp_seconds", "When an edge was last heard from.", "edge")
+	attempts := g.Gauge("bouncetail_edge_lag_attempts", "Attempts that an edge has read and the hub has not counted.", "edge")
+	seconds := g.Gauge("bouncetail_edge_lag_seconds", "The age of the last attempt counted from an edge that is behind.", "edge")
+	for _, e := range st.Edges {
+		contact.Add(float64(e.LastContact.Unix()), e.Name)
+		attempts.Add(float64(e.LagAttempts), e.Name)
+		seconds.Add(e.LagSeconds, e.Name)
+	}
 	open := g.Gauge("bouncetail_alerts_open", "Open alerts.", "kind")
 	open.Add(0, "brake")
 	for _, alert := range st.Alerts {

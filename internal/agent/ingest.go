@@ -21,7 +21,11 @@ type Ingested struct {
 // unless it is trusted it counts for nothing and can only ask for a review.
 func (a *Agent) Ingest(attempts []parsers.Attempt, trust bool, by string) ([]Ingested, error) {
 	results := []Ingested{}
-	err := a.update(func() {
+	commit := a.edit
+	if trust { // Then an edge can pass it on like any attempt.
+		commit = a.update
+	}
+	err := commit(func() {
 		now := time.Now()
 		for _, attempt := range attempts {
 			attempt.MTA, attempt.Route = "dsn", parsers.Remote

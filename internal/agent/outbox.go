@@ -1,6 +1,7 @@
 package agent
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -33,6 +34,8 @@ type Sink struct {
 	Mirror bool
 	// A Local sink writes to this host's disk, so its failure is ours.
 	Local bool
+	// LongestWait is between tries, if it should be less than usual.
+	LongestWait time.Duration
 }
 
 // sink is a Sink at work.
@@ -81,7 +84,7 @@ func (a *Agent) feed(ctx context.Context, s *sink, finished <-chan struct{}) err
 			if !backOff(ctx, delay, failingSince.Add(patience), finished) {
 				return fmt.Errorf("sink %s has not taken all its events; they are kept for the next run: %w", s.Name, err)
 			}
-			wait = min(2*wait, longestWait)
+			wait = min(2*wait, cmp.Or(s.LongestWait, longestWait))
 		case progress:
 		case last && s.refusals > 0:
 			return fmt.Errorf("sink %s refused %s; once that is mended, run 'bouncetail sinks retry'", s.Name, display.Plural(s.refusals, "event"))

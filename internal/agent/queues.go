@@ -35,6 +35,8 @@ func (a *Agent) emit(kind string, at time.Time, data any) {
 func (a *Agent) watchQueues(now time.Time) {
 	for _, name := range a.tx.Sinks() {
 		switch pending, refused := a.tx.Backlog(name); {
+		case name == ReportQueue && a.edge:
+			a.congested = pending >= a.config.MaxBacklog/10
 		case pending+refused > a.config.MaxBacklog/10:
 			a.raise(sinks.Alert{
 				Key: "backlog " + name, Kind: "backlog", Severity: "medium",

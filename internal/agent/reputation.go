@@ -86,7 +86,7 @@ func (a *Agent) changeIP(address string, change func(ip *reputation.IP, now time
 		return err
 	}
 	var full error
-	if err := a.update(func() {
+	if err := a.edit(func() {
 		a.withMonitor(func(now time.Time) {
 			if ip := a.monitor.IP(address); ip.Address == address {
 				change(ip, now)

@@ -160,10 +160,10 @@ func (a *Agent) Resolve(target string, accept bool, by string) (Reviewed, error)
 	}
 	var err error
 	if key, ok := policy.Key(target); ok {
-		err = a.update(func() { resolve(key, "") })
+		err = a.edit(func() { resolve(key, "") })
 	} else if target != "" {
 		err = a.eachHeld(target, func(all []Held) error {
-			return a.update(func() {
+			return a.edit(func() {
 				for _, h := range all {
 					resolve(h.Recipient, h.Group)
 				}

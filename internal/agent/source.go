@@ -53,9 +53,14 @@ func (a *Agent) addSource(s Source) error {
 		return err
 	}
 	cursor := a.tx.Cursor(s.Name)
+	if s.Name == FleetSource && !a.tx.Fleet().IsEdge { // It is from an earlier time in a fleet.
+		cursor = nil
+	}
 	a.sources = append(a.sources, &source{Source: s, parser: parser, resume: cursor, catchingUp: true, firstRun: cursor == nil})
 	a.counters.startSource(s.Name)
-	if cursor != nil {
+	if s.Name == FleetSource {
+		a.log.Info("joining the fleet", "role", a.config.Fleet.Role, "name", a.config.Fleet.Name)
+	} else if cursor != nil {
 		a.log.Info("resumed", "source", s.Name, "attempts_so_far", a.tx.Totals().Attempts)
 	} else {
 		a.log.Info("reading for the first time", "source", s.Name)

@@ -25,7 +25,8 @@ type Status struct {
 	Problem    string         `json:"problem,omitempty"` // with the store
 	Sources    []SourceStatus `json:"sources"`
 	Sinks      []SinkStatus   `json:"sinks"`
-	Alerts     []sinks.Alert  `json:"alerts"` // open
+	Alerts     []sinks.Alert  `json:"alerts"`          // open
+	Edges      []EdgeStatus   `json:"edges,omitempty"` // on a hub
 }
 
 // SourceStatus says how far a source has been read.
@@ -52,6 +53,7 @@ func (a *Agent) Status(ctx context.Context) (Status, error) {
 	for _, s := range a.sources {
 		st.Sources = append(st.Sources, SourceStatus{s.Name, s.unread + s.uncommitted, s.catchingUp, text(s.problem)})
 	}
+	st.Edges = a.edges()
 	a.mu.Unlock()
 
 	var cursors [][]byte

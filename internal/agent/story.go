@@ -46,7 +46,7 @@ func (a *Agent) Explain(address string) (*Story, error) {
 	}
 	h.Expire(time.Now())
 	s.Entry = h.Entry
-	s.Strikes, _, _ = h.Standing()
+	s.Strikes = h.Standing()
 	s.Next = a.outlook(s)
 	return s, err
 }

@@ -38,6 +38,8 @@ func ErrorFor(err error) *Error {
 	switch {
 	case errors.Is(err, agent.ErrNotFound):
 		status = http.StatusNotFound
+	case errors.Is(err, agent.ErrEdge):
+		status = http.StatusConflict
 	case errors.Is(err, agent.ErrInvalid):
 		status = http.StatusBadRequest
 	case errors.As(err, new(*http.MaxBytesError)):

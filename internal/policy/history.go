@@ -63,48 +63,34 @@ func (e *Entry) Outweighs(other *Entry) bool {
 
 // A Strike is one message that failed softly.
 type Strike struct {
-	At        time.Time `json:"at"`
-	Host      string    `json:"host,omitempty"`
-	QueueID   string    `json:"queue_id,omitempty"`
-	MessageID string    `json:"message_id,omitempty"`
+	At        time.Time         `json:"at"`
+	Reason    classifier.Reason `json:"reason"`
+	Host      string            `json:"host,omitempty"`
+	QueueID   string            `json:"queue_id,omitempty"`
+	MessageID string            `json:"message_id,omitempty"`
 	// A strike that a delivery cleared is kept, so that its message, which may
 	// still be in the queue, does not strike again.
 	Cleared bool `json:"cleared,omitempty"`
 }
 
-// isFor reports whether a is a try of the message that struck. Queue IDs recur,
-// but not with the same Message-ID.
-func (s *Strike) isFor(a *parsers.Attempt) bool {
-	return s.Host == a.Host && s.QueueID == a.QueueID &&
-		(s.MessageID == a.MessageID || s.MessageID == "" || a.MessageID == "")
+// sameMessage goes by the queue ID. Those recur, but not with the same Message-ID.
+func (s Strike) sameMessage(t Strike) bool {
+	return s.Host == t.Host && s.QueueID == t.QueueID && (s.MessageID == t.MessageID || s.MessageID == "" || t.MessageID == "")
 }
 
 // History is what is remembered of one recipient. The zero value is that of one
 // who never failed.
 type History struct {
 	Entry    *Entry    `json:"entry,omitempty"`
-	Strikes  []Strike  `json:"strikes,omitempty"`  // in the order seen
+	Strikes  []Strike  `json:"strikes,omitempty"`  // oldest first
 	ForgetAt time.Time `json:"forget_at,omitzero"` // when the strikes can be deleted, by the wall clock
 }
 
 // IsZero reports whether there is nothing to remember.
 func (h *History) IsZero() bool { return h.Entry == nil && len(h.Strikes) == 0 }
 
-// Standing returns how many strikes stand, and the times of the first and last.
-func (h *History) Standing() (n int, first, last time.Time) {
-	for _, s := range h.Strikes {
-		if s.Cleared {
-			continue
-		}
-		if n++; n == 1 || s.At.Before(first) {
-			first = s.At
-		}
-		if s.At.After(last) {
-			last = s.At
-		}
-	}
-	return n, first, last
-}
+// Standing returns how many strikes stand.
+func (h *History) Standing() int { return len(h.standing()) }
 
 // Pardon clears the strikes and removes the entry, which it returns.
 func (h *History) Pardon() (e *Entry) {

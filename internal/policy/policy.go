@@ -13,14 +13,9 @@ import (
 	"github.com/bouncetail/bouncetail/parsers"
 )
 
-const (
-	// maxStrikes bounds a recipient's strikes. The first and the latest are kept.
-	maxStrikes = 100
-
-	// skew is how much older than a strike a delivery may be stamped and still
-	// clear it. Clocks step, and summer time ends.
-	skew = time.Hour
-)
+// skew is how much older than a strike a delivery in the same log may be stamped
+// and still clear it. Clocks step, and summer time ends.
+const skew = time.Hour
 
 // An Outcome is what became of an attempt.
 type Outcome string
@@ -72,6 +67,11 @@ type Facts struct {
 	LastDelivery    time.Time // of any remote mail
 	DomainDelivered time.Time // when the recipient's domain last took mail
 	Braked          bool      // a brake covers the attempt
+
+	// Merged says that attempts come from several hosts, so that only their times
+	// give their order. Delivered is then the recipient's latest delivery, if known.
+	Merged    bool
+	Delivered time.Time
 }
 
 // A Policy applies one configuration.
@@ -119,7 +119,7 @@ func (p *Policy) Decide(key string, h *History, a *parsers.Attempt, f Facts) Dec
 	}
 	switch {
 	case a.Class == classifier.Delivered:
-		deliver(h, f.At, &d)
+		p.deliver(key, h, f, &d)
 	case a.Class == classifier.Block:
 	case p.Protects(key):
 		d.Outcome = Protected
@@ -144,11 +144,9 @@ func (p *Policy) Decide(key string, h *History, a *parsers.Attempt, f Facts) Dec
 
 // NewEntry returns a suppression without end, on the evidence of a.
 func NewEntry(key string, h *History, a *parsers.Attempt, at time.Time) *Entry {
-	evidence := *a
-	strikes, _, _ := h.Standing()
 	return &Entry{
 		Recipient: key, State: Suppressed, Class: a.Class, Reason: a.Reason, Source: Automatic,
-		CreatedAt: at, Strikes: strikes, Evidence: &evidence,
+		CreatedAt: at, Strikes: h.Standing(), Evidence: new(*a),
 	}
 }
 
@@ -162,70 +160,4 @@ func (e *Entry) Weak() bool {
 func concernsRecipient(a *parsers.Attempt) bool {
 	return a.Status == classifier.StatusBounced &&
 		(a.Phase == classifier.PhaseRcpt || a.Phase == "" || a.Phase == classifier.PhaseData && a.Recipients == 1)
-}
-
-func deliver(h *History, at time.Time, d *Decision) {
-	at = at.Add(skew)
-	for i := range h.Strikes {
-		if s := &h.Strikes[i]; !s.Cleared && !s.At.After(at) {
-			s.Cleared, d.Outcome = true, Cleared
-		}
-	}
-	if n, _, _ := h.Standing(); n == 0 && h.Entry != nil && h.Entry.Weak() && !h.Entry.CreatedAt.After(at) {
-		d.Outcome, d.Lifted, h.Entry = Cleared, h.Entry, nil
-	}
-}
-
-// strikes reports whether a soft failure counts against its recipient.
-func (p *Policy) strikes(a *parsers.Attempt, f Facts) bool {
-	gaveUp := a.Status != classifier.StatusDeferred
-	switch a.Reason {
-	case classifier.MailboxFull, classifier.MailboxUnavailable:
-		return true
-	case classifier.RateLimited:
-		return false
-	case classifier.ConnectionFailed, classifier.DNSFailure:
-		// While nothing gets through, the fault is probably at our end.
-		return gaveUp && f.At.Sub(f.LastDelivery).Abs() < p.OutageAfter.Duration
-	}
-	return gaveUp
-}
-
-func (p *Policy) strike(key string, h *History, a *parsers.Attempt, f Facts, d *Decision) {
-	if n := len(h.Strikes); n > 0 && f.At.Sub(h.Strikes[n-1].At) >= p.ForgetStrikesAfter.Duration {
-		h.Strikes = nil
-	}
-	if slices.ContainsFunc(h.Strikes, func(s Strike) bool { return s.isFor(a) }) {
-		return
-	}
-	if len(h.Strikes) >= maxStrikes {
-		drop := 1
-		if h.Strikes[0].Cleared {
-			drop = 0
-		}
-		h.Strikes = slices.Delete(h.Strikes, drop, drop+1)
-	}
-	h.Strikes = append(h.Strikes, Strike{At: f.At, Host: a.Host, QueueID: a.QueueID, MessageID: a.MessageID})
-	h.ForgetAt = slices.MaxFunc([]time.Time{f.At, f.Now}, time.Time.Compare).Add(p.ForgetStrikesAfter.Duration)
-	d.Outcome = Struck
-
-	n, first, last := h.Standing()
-	old := h.Entry
-	if n < p.Strikes || old != nil && !old.Weak() {
-		return
-	}
-	e := NewEntry(key, h, a, f.At)
-	age := last.Sub(first)
-	if age >= p.SuppressSoftAfter.Duration || a.Reason == classifier.MailboxFull && age >= p.SuppressFullAfter.Duration ||
-		old != nil && old.State == Suppressed {
-		e.ExpiresAt = new(last.Add(p.SuppressSoftFor.Duration))
-	} else {
-		e.State, e.ExpiresAt = Paused, new(last.Add(p.PauseFor.Duration))
-	}
-	h.Entry = e
-	if old != nil && old.State == e.State {
-		e.CreatedAt = old.CreatedAt // Only its end moves, which is no news.
-		return
-	}
-	d.Outcome, d.Added = Listed, e
 }

@@ -3,6 +3,7 @@ package policy
 import (
 	"flag"
 	"fmt"
+	"math/rand/v2"
 	"testing"
 	"time"
 
@@ -106,9 +107,44 @@ func TestPolicyAgreesWithASimpleModel(t *testing.T) {
 			if h.Entry != nil {
 				state = h.Entry.State
 			}
-			if n, _, _ := h.Standing(); state != m.state || n != len(m.strikes) {
+			if n := h.Standing(); state != m.state || n != len(m.strikes) {
 				t.Fatalf("got %q with %d strikes, want %q with %d", state, n, m.state, len(m.strikes))
 			}
 		}
 	})
+}
+
+func TestTheOrderOfArrivalChangesNothingInAFleet(t *testing.T) {
+	p := New(config.Default().Policy)
+	outcome := func(attempts []parsers.Attempt) string {
+		var h History
+		var delivered time.Time
+		for _, a := range attempts {
+			p.Decide("a@example.com", &h, &a, Facts{At: a.Time, Merged: true, Delivered: delivered})
+			if a.Class == classifier.Delivered && a.Time.After(delivered) {
+				delivered = a.Time
+			}
+		}
+		if e := h.Entry; e != nil {
+			return fmt.Sprint(e.State, e.Reason, e.Strikes, e.CreatedAt, e.ExpiresAt)
+		}
+		return fmt.Sprint(h.Standing())
+	}
+	rng := rand.New(rand.NewPCG(1, 1))
+	for range 5000 {
+		var attempts []parsers.Attempt
+		at := time.Date(2026, 1, 1, 0, 0, 0, 0, time.UTC)
+		for i := range 1 + rng.IntN(9) {
+			at = at.Add(time.Duration(1+rng.IntN(7*60)) * time.Minute)
+			a := parsers.Attempt{Time: at, QueueID: fmt.Sprint(i), Route: parsers.Remote}
+			a.Reason = []classifier.Reason{classifier.MailboxFull, classifier.MailboxFull, classifier.MailboxUnavailable, classifier.ReasonDelivered}[rng.IntN(4)]
+			a.Class = a.Reason.Class()
+			attempts = append(attempts, a)
+		}
+		want := outcome(attempts)
+		rng.Shuffle(len(attempts), func(i, j int) { attempts[i], attempts[j] = attempts[j], attempts[i] })
+		if got := outcome(attempts); got != want {
+			t.Fatalf("got %s, want %s from %+v", got, want, attempts)
+		}
+	}
 }

@@ -28,7 +28,7 @@ const version = 1
 type bucket int
 
 const (
-	meta       bucket = iota // "version", "totals", "subscriptions", "alerts": JSON
+	meta       bucket = iota // "version", "totals", "subscriptions", "alerts", "fleet": JSON
 	cursors                  // source name: the tailer's cursor
 	messages                 // source name, NUL, parser's key: stamped parser state
 	recipients               // address: the first letter of its state, or '-'; policy.History as JSON; its evidence
@@ -42,6 +42,7 @@ const (
 	windows                  // likewise: stamped reputation.Metrics as JSON
 	rates                    // time: stamped Rate as JSON
 	seen                     // fingerprint of an event received: a stamp
+	recent                   // NUL, serial: stamped hashes of addresses, with the times that they took mail
 	outbox                   // a bucket for each sink; sequence number: event
 	aside                    // as outbox, for the events that a sink refused
 	bucketCount
@@ -49,7 +50,7 @@ const (
 
 var bucketNames = [bucketCount]string{
 	"meta", "cursors", "messages", "recipients", "due", "domains", "review", "trail", "alerts",
-	"ips", "actions", "windows", "rates", "seen", "outbox", "aside",
+	"ips", "actions", "windows", "rates", "seen", "recent", "outbox", "aside",
 }
 
 func (b bucket) in(tx *bolt.Tx) *bolt.Bucket { return tx.Bucket([]byte(bucketNames[b])) }

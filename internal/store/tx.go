@@ -31,7 +31,9 @@ type Tx struct {
 	deliveries    map[string]*deliveries
 	delivered     []*deliveries // those that have changed
 	lastRead      footprint     // saves SetHistory reading it again
-	rate          *Rate         // the one being added to
+	fleet         *Fleet
+	recent        *Recent
+	rate          *Rate // the one being added to
 	totals        *Totals
 	alerts        map[string]*OpenAlert
 	queued        map[string]int // events stored for a sink when this batch first had one for it
@@ -84,6 +86,10 @@ func (tx *Tx) fail(err error) {
 // kept and it can be called again. Without changes it does not touch the disk.
 func (tx *Tx) Commit() error {
 	tx.saveRate()
+	tx.recent.save()
+	if tx.fleet != nil && tx.fleet.ID != "" {
+		tx.putChanged(meta, "fleet", tx.fleet)
+	}
 	tx.saveDeliveries()
 	if tx.totals != nil {
 		tx.putChanged(meta, "totals", tx.totals)

@@ -1,0 +1,188 @@
+// Package fleet joins many mail hosts into one list, over NATS JetStream.
+//
+// An edge publishes reports of its attempts from its outbox into a work queue.
+// The hub takes them in order, commits them, and only then acknowledges. It keeps
+// a key-value bucket equal to its list, and each edge watches that. To the agent,
+// either role is one more source and one more sink.
+//
+// The broker may repeat anything, as reports are numbered. It must not lose what
+// it has acknowledged, which is what replicas are for; a loss shows as a gap.
+package fleet
+
+import (
+	"cmp"
+	"context"
+	"encoding/base64"
+	"errors"
+	"fmt"
+	"log/slog"
+	"time"
+
+	"github.com/nats-io/nats.go"
+	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/bouncetail/bouncetail/config"
+	"github.com/bouncetail/bouncetail/internal/agent"
+	"github.com/bouncetail/bouncetail/sinks"
+)
+
+const (
+	reportStream = "BOUNCETAIL"
+	listBucket   = "bouncetail-list"
+	hubBucket    = "bouncetail-hub"
+
+	reportSubject  = "bouncetail.reports"
+	contactSubject = "bouncetail.contact"
+	hubSubject     = "bouncetail.hub"
+
+	requestTimeout = 3 * time.Second
+	retryAfter     = time.Second
+	checkEvery     = 3 * time.Second
+)
+
+// A Node is this host's end of the fleet.
+type Node struct {
+	config  config.Fleet
+	options []nats.Option
+	once    bool
+	log     *slog.Logger
+
+	agent *agent.Agent
+	conn  *nats.Conn
+	js    jetstream.JetStream
+	hub   hubState
+}
+
+// New checks what it can without connecting. Secret is the password if there is a
+// user, else a token. With once, the node's source ends when it has caught up.
+func New(c config.Fleet, secret string, once bool, log *slog.Logger) (*Node, error) {
+	n := &Node{config: c, once: once, log: log}
+	if c.User != "" {
+		n.options = append(n.options, nats.UserInfo(c.User, secret))
+	} else if secret != "" {
+		n.options = append(n.options, nats.Token(secret))
+	}
+	if c.CredentialsFile != "" {
+		n.options = append(n.options, nats.UserCredentials(c.CredentialsFile))
+	}
+	if c.TLSCAFile != "" {
+		n.options = append(n.options, nats.RootCAs(c.TLSCAFile))
+	}
+	if c.TLSCertFile != "" {
+		n.options = append(n.options, nats.ClientCert(c.TLSCertFile, c.TLSKeyFile))
+	}
+	trial := nats.GetDefaultOptions()
+	for _, option := range n.options {
+		if err := option(&trial); err != nil {
+			return nil, fmt.Errorf("fleet: %w", err)
+		}
+	}
+	return n, nil
+}
+
+// Parts returns the node as the agent sees it.
+func (n *Node) Parts() (agent.Source, agent.Sink) {
+	if n.config.Role == "hub" {
+		return agent.Source{Name: agent.FleetSource, Follow: n.consume}, agent.Sink{
+			Name: agent.ListQueue, Sink: sinkFunc(n.publishEntries), LongestWait: retryAfter,
+			Types: []string{sinks.SuppressionAdded, sinks.SuppressionRemoved, agent.EntryChanged},
+		}
+	}
+	return agent.Source{Name: agent.FleetSource, Follow: n.mirror},
+		agent.Sink{Name: agent.ReportQueue, Sink: sinkFunc(n.publishReports), LongestWait: retryAfter}
+}
+
+type sinkFunc func(context.Context, []sinks.Event) (int, error)
+
+func (f sinkFunc) Send(ctx context.Context, events []sinks.Event) (int, error) { return f(ctx, events) }
+
+// Connect must come before a runs. It does not wait for the broker.
+func (n *Node) Connect(a *agent.Agent) (err error) {
+	n.agent = a
+	n.conn, err = nats.Connect(n.config.URL, append(n.options,
+		nats.Name("bouncetail "+n.config.Role+" "+n.config.Name),
+		nats.RetryOnFailedConnect(true), nats.MaxReconnects(-1), nats.ReconnectWait(retryAfter), nats.IgnoreAuthErrorAbort(),
+		nats.ReconnectBufSize(-1), // What is not sent stays in our outbox, in order.
+		nats.PingInterval(2*time.Second), nats.NoEcho(),
+		nats.ErrorHandler(func(_ *nats.Conn, _ *nats.Subscription, err error) { n.log.Debug("broker", "error", err) }),
+	)...)
+	if err != nil {
+		return fmt.Errorf("fleet: %w", err)
+	}
+	n.js, err = jetstream.New(n.conn, jetstream.WithDefaultTimeout(requestTimeout), jetstream.WithPublishAsyncTimeout(requestTimeout))
+	return err
+}
+
+// Close ends the connection.
+func (n *Node) Close() { n.conn.Close() }
+
+func (n *Node) connected() error {
+	if n.conn.IsConnected() {
+		return nil
+	}
+	if err := n.conn.LastError(); err != nil {
+		return fmt.Errorf("not connected to the broker: %w", err)
+	}
+	return errors.New("not connected to the broker; check fleet.url, the credentials, and that nats-server runs with -js")
+}
+
+// stream returns the stream of reports, which it makes if this is its first use.
+func (n *Node) stream(ctx context.Context) (jetstream.Stream, error) {
+	s, err := n.js.Stream(ctx, reportStream)
+	if errors.Is(err, jetstream.ErrStreamNotFound) {
+		return n.js.CreateStream(ctx, jetstream.StreamConfig{
+			Name: reportStream, Subjects: []string{reportSubject}, Replicas: n.config.Replicas,
+			Retention: jetstream.WorkQueuePolicy, Discard: jetstream.DiscardNew,
+		})
+	}
+	return s, err
+}
+
+// bucket is like stream, for a key-value bucket.
+func (n *Node) bucket(ctx context.Context, name string) (jetstream.KeyValue, error) {
+	kv, err := n.js.KeyValue(ctx, name)
+	if errors.Is(err, jetstream.ErrBucketNotFound) {
+		return n.js.CreateKeyValue(ctx, jetstream.KeyValueConfig{Bucket: name, Replicas: n.config.Replicas})
+	}
+	return kv, err
+}
+
+// A key in a bucket can hold few characters.
+var keyEncoding = base64.RawURLEncoding
+
+// persist calls session again and again until ctx ends, or it returns nil or an
+// error that is final. It logs the first failure after each time that session has called ok.
+func (n *Node) persist(ctx context.Context, session func(ok func()) error, failed func(error) error) error {
+	failing := false
+	for started := time.Now(); ; {
+		err := n.connected()
+		if err == nil {
+			err = session(func() {
+				if failing {
+					n.log.Info("in touch with the fleet again")
+				}
+				failing, started = false, time.Now()
+			})
+		}
+		if err != nil && !errors.Is(err, errSecondHub) {
+			err = cmp.Or(n.connected(), err) // Which says more than its consequences do.
+		}
+		switch {
+		case errors.Is(ctx.Err(), context.Canceled):
+			return context.Canceled
+		case err == nil, errors.Is(err, errSecondHub), n.once && time.Since(started) > 3*requestTimeout:
+			return err
+		case !failing:
+			n.log.Warn("out of touch with the fleet; trying again", "error", err)
+		}
+		if failing = true; !n.once {
+			if err := failed(err); err != nil {
+				return err
+			}
+		}
+		select {
+		case <-ctx.Done():
+		case <-time.After(retryAfter):
+		}
+	}
+}

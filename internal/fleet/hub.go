@@ -1,0 +1,264 @@
+package fleet
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/nats-io/nats.go"
+	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/bouncetail/bouncetail/internal/agent"
+	"github.com/bouncetail/bouncetail/internal/policy"
+	"github.com/bouncetail/bouncetail/internal/tailer"
+	"github.com/bouncetail/bouncetail/sinks"
+)
+
+const (
+	consumerName = "hub"
+	maxUnacked   = 64     // reports
+	maxTaken     = 20_000 // items in one commit, give or take a report
+
+	// wholeKey is in the list's bucket once a hub has put its whole list there.
+	// It is no address's key, as those have no dot.
+	wholeKey = "list.whole"
+)
+
+var errSecondHub = errors.New("the fleet has a hub already")
+
+type hubState struct {
+	mu      sync.Mutex // held from reading entries until they are published
+	claimed bool
+}
+
+// consume hands the edges' reports to the agent.
+func (n *Node) consume(ctx context.Context, _ []byte, send func(tailer.Chunk) error) error {
+	_, err := n.conn.Subscribe(contactSubject, func(m *nats.Msg) {
+		var c agent.Contact
+		if json.Unmarshal(m.Data, &c) == nil {
+			n.agent.Heard(c)
+		}
+	})
+	if err != nil {
+		return err
+	}
+	return n.persist(ctx, func(ok func()) error {
+		consumer, err := n.prepare(ctx)
+		if err != nil {
+			return err
+		}
+		ok()
+		return n.read(ctx, consumer, send)
+	}, func(err error) error { return send(tailer.Chunk{CaughtUp: true, Problem: err}) })
+}
+
+// prepare claims the fleet, sees that the broker has the list, and starts the
+// consumer afresh: only so does it give what is unacknowledged before what is new.
+func (n *Node) prepare(ctx context.Context) (jetstream.Consumer, error) {
+	if err := n.claim(ctx); err != nil {
+		return nil, err
+	}
+	stream, err := n.stream(ctx)
+	if err != nil {
+		return nil, err
+	}
+	if err := n.publishWhole(ctx); err != nil {
+		return nil, err
+	}
+	for _, name := range []string{reportStream, "KV_" + listBucket, "KV_" + hubBucket} {
+		s, err := n.js.Stream(ctx, name)
+		if err != nil {
+			return nil, err
+		}
+		if c := s.CachedInfo().Config; c.Replicas < n.config.Replicas { // An edge made it.
+			c.Replicas = n.config.Replicas
+			if _, err := n.js.UpdateStream(ctx, c); err != nil {
+				return nil, err
+			}
+		}
+	}
+	if err := stream.DeleteConsumer(ctx, consumerName); err != nil && !errors.Is(err, jetstream.ErrConsumerNotFound) {
+		return nil, err
+	}
+	return stream.CreateOrUpdateConsumer(ctx, jetstream.ConsumerConfig{Durable: consumerName, AckWait: 2 * checkEvery, MaxAckPending: maxUnacked})
+}
+
+// claim makes this the hub, unless another runs or has been it.
+func (n *Node) claim(ctx context.Context) error {
+	if answer, err := n.conn.Request(hubSubject, nil, retryAfter/2); err == nil {
+		return fmt.Errorf("%w: %.64q is running; make this host an edge, or stop that one", errSecondHub, answer.Data)
+	}
+	kv, err := n.bucket(ctx, hubBucket)
+	if err != nil {
+		return err
+	}
+	id := n.agent.Contact().State
+	us := []byte(id + " " + n.config.Name)
+	switch holder, err := kv.Get(ctx, "hub"); {
+	case errors.Is(err, jetstream.ErrKeyNotFound):
+		_, err = kv.Create(ctx, "hub", us)
+		if err != nil {
+			return err
+		}
+	case err != nil:
+		return err
+	case strings.HasPrefix(string(holder.Value()), id+" "):
+	case !n.config.TakeOver:
+		_, name, _ := strings.Cut(string(holder.Value()), " ")
+		return fmt.Errorf("%w: %.64q, with another state; restore its backup here, or set fleet.take_over = true to start the list anew", errSecondHub, name)
+	default:
+		if _, err := kv.Update(ctx, "hub", us, holder.Revision()); err != nil {
+			return err
+		}
+	}
+	n.hub.mu.Lock()
+	defer n.hub.mu.Unlock()
+	if !n.hub.claimed {
+		_, err = n.conn.Subscribe(hubSubject, func(m *nats.Msg) { _ = m.Respond([]byte(n.config.Name)) })
+		n.hub.claimed = err == nil
+	}
+	return err
+}
+
+// read takes reports for as long as they come in order.
+func (n *Node) read(ctx context.Context, consumer jetstream.Consumer, send func(tailer.Chunk) error) error {
+	messages, err := consumer.Messages(jetstream.PullMaxMessages(maxUnacked), jetstream.PullExpiry(2*checkEvery))
+	if err != nil {
+		return err
+	}
+	defer messages.Stop()
+	defer context.AfterFunc(ctx, messages.Stop)()
+
+	var delivered uint64
+	for waiting := consumer.CachedInfo().NumPending; ; {
+		if err := send(tailer.Chunk{CaughtUp: waiting == 0}); err != nil || waiting == 0 && n.once {
+			return err
+		}
+		var taken []jetstream.Msg
+		var reports []agent.Report
+		for items, wait := 0, checkEvery; items < maxTaken && len(taken) < maxUnacked/2; wait = 5 * time.Millisecond {
+			m, err := messages.Next(jetstream.NextMaxWait(wait))
+			if errors.Is(err, nats.ErrTimeout) {
+				break
+			} else if err != nil {
+				return err
+			}
+			meta, err := m.Metadata()
+			if delivered++; err != nil || meta.Sequence.Consumer != delivered || meta.NumDelivered > 1 {
+				return errors.New("reports are coming out of order")
+			}
+			var r agent.Report
+			if err := json.Unmarshal(m.Data(), &r); err != nil || r.State == "" || r.First < 0 {
+				n.log.Error("dropping a message that is no report", "sequence", meta.Sequence.Stream, "error", err)
+			} else {
+				reports, items = append(reports, r), items+len(r.Items)
+			}
+			taken, waiting = append(taken, m), meta.NumPending
+		}
+		if len(taken) == 0 { // Nothing has come for a while. Is there nothing?
+			info, err := consumer.Info(ctx)
+			if err != nil {
+				return err
+			} else if info.NumPending > 0 && waiting > 0 {
+				return errors.New("reports have stopped coming")
+			}
+			waiting = info.NumPending
+			continue
+		}
+		if err := n.agent.Take(reports); err != nil {
+			return err
+		}
+		for _, m := range taken {
+			_ = m.Ack() // Without it the report comes again, and counts for nothing.
+		}
+	}
+}
+
+// publishWhole fills a bucket that is new, or was another hub's.
+func (n *Node) publishWhole(ctx context.Context) error {
+	id := n.agent.Contact().State
+	kv, err := n.bucket(ctx, listBucket)
+	if err != nil {
+		return err
+	}
+	switch whole, err := kv.Get(ctx, wholeKey); {
+	case err == nil && string(whole.Value()) == id:
+		return nil
+	case err == nil:
+		if err := n.js.DeleteKeyValue(ctx, listBucket); err != nil {
+			return err
+		}
+		return n.publishWhole(ctx)
+	case !errors.Is(err, jetstream.ErrKeyNotFound):
+		return err
+	}
+	err = n.eachPage(func(entries []*policy.Entry) error {
+		keys := map[string]bool{}
+		for _, e := range entries {
+			keys[e.Recipient] = true
+		}
+		return n.publish(ctx, keys)
+	})
+	if err == nil {
+		_, err = kv.Put(ctx, wholeKey, []byte(id))
+	}
+	return err
+}
+
+// publishEntries takes events only as word of which addresses have changed.
+func (n *Node) publishEntries(ctx context.Context, events []sinks.Event) (int, error) {
+	keys := map[string]bool{}
+	for _, e := range events {
+		var entry struct{ Recipient string }
+		if json.Unmarshal(e.Data, &entry) == nil && entry.Recipient != "" {
+			keys[entry.Recipient] = true
+		}
+	}
+	if err := n.publish(ctx, keys); err != nil {
+		return 0, err
+	}
+	return len(events), nil
+}
+
+// publish makes the bucket say of some addresses what the list says now.
+func (n *Node) publish(ctx context.Context, keys map[string]bool) error {
+	n.hub.mu.Lock()
+	defer n.hub.mu.Unlock()
+	if err := n.connected(); err != nil {
+		return err
+	} else if !n.hub.claimed {
+		return errors.New("not yet the fleet's hub")
+	}
+	var acks []jetstream.PubAckFuture
+	for key := range keys {
+		e, err := n.agent.Entry(key)
+		m := nats.NewMsg("$KV." + listBucket + "." + keyEncoding.EncodeToString([]byte(key)))
+		if e == nil {
+			m.Header.Set("KV-Operation", "DEL")
+		} else {
+			m.Data, err = json.Marshal(e)
+		}
+		if err != nil {
+			return err
+		}
+		ack, err := n.js.PublishMsgAsync(m) // The bucket's own Put waits for each in turn.
+		if err != nil {
+			return err
+		}
+		acks = append(acks, ack)
+	}
+	for _, ack := range acks {
+		select {
+		case <-ack.Ok():
+		case err := <-ack.Err():
+			return fmt.Errorf("publish the list: %w", err)
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
+	return nil
+}
