@@ -79,7 +79,7 @@ func openAgent(cfg *config.Config, rules *classifier.Classifier) (*agent.Agent, 
 		for _, sink := range cfg.Sinks {
 			subscriptions[sink.Name] = sink.EventTypes()
 		}
-		err = a.Wake(subscriptions)
+		err = a.Standby(subscriptions)
 	}
 	if err != nil {
 		return nil, nil, errors.Join(err, st.Close())

@@ -11,8 +11,6 @@ import (
 	"context"
 	"errors"
 	"log/slog"
-	"maps"
-	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -60,27 +58,34 @@ type Agent struct {
 	sources    []*source
 	sinks      []*sink
 
-	edge          bool
+	edge bool
+
 	statusChanges chan string
 	turned        atomic.Pointer[time.Time] // when the loop last did
 
-	mu        sync.Mutex
-	tx        *store.Tx // the batch
-	tally     tally     // what the batch adds to the counters
-	running   bool
-	storeErr  error  // why the batch cannot be committed
-	headroom  func() // released when the backlog at the start has been read
-	pruned    time.Time
+	mu       sync.Mutex // guards all below
+	tx       *store.Tx  // the batch
+	tally    tally      // what the batch adds to the counters
+	running  bool
+	storeErr error  // why the batch cannot be committed
+	headroom func() // released when the backlog at the start has been read
+	pruned   time.Time
+
+	// The rolling windows, and the alerts that they raise.
 	brake     *policy.Brake
+	braking   bool                // some brake may be on
 	monitor   *reputation.Monitor // nil until recall
 	ips       ipRecorder
-	braking   bool   // some brake may be on
-	congested bool   // an edge has as many reports waiting as it may
-	items     []Item // an edge's next report
+	alertsDue time.Time // no alert ends before this
+
+	// On an edge.
+	items     []Item // of the next report
 	itemsSize int
-	recent    *store.Recent      // a hub's
-	contacts  map[string]contact // likewise, by edgeKey
-	alertsDue time.Time          // no alert ends before this
+	congested bool // as many reports wait as may
+
+	// On a hub.
+	recent   *store.Recent
+	contacts map[string]contact // by edgeKey
 }
 
 // New returns an agent that has not changed anything yet.
@@ -105,14 +110,7 @@ func New(o Options) (*Agent, error) {
 		if c := o.Config.Fleet; c.Role == "hub" {
 			a.recent = a.tx.Recent(c.ReorderWindow.Duration, c.ReorderLimit)
 		}
-		a.recall(time.Now())
-		for _, s := range o.Sources { // They are watched before they send.
-			for _, address := range append(slices.Collect(maps.Values(s.Options.SendingIPs)), s.Options.SendingIP) {
-				if address != "" && !a.edge {
-					a.monitor.IP(address)
-				}
-			}
-		}
+		a.watchConfigured()
 	}
 	return a, a.tx.Err()
 }

@@ -50,7 +50,7 @@ func (a *Agent) apply(attempt *parsers.Attempt, from arrival) {
 		a.emit(sinks.AttemptFailed, at, attempt)
 	}
 	if a.edge {
-		item := NewItem(attempt)
+		item := newItem(attempt)
 		item.Origin, item.Past = from.origin, from.past
 		a.forward(item)
 	}
@@ -80,7 +80,7 @@ func (a *Agent) judge(key string, attempt *parsers.Attempt, at time.Time, from a
 	clock := earlier(at, now) // Windows and alerts must be able to run out.
 	a.recall(now)
 	a.endAlerts(clock)
-	a.countRate(attempt, clock)
+	a.tx.Counts(clock, attempt.Provider).Add(attempt.Class)
 	settles := a.watch(key, attempt, clock, from.origin)
 	brake := a.checkBrake(key, attempt, clock)
 	if delivered && !settles && !a.tx.InDoubt(key) {

@@ -58,8 +58,8 @@ type Item struct {
 	SendingIP  string        `json:"i,omitempty"`
 }
 
-// NewItem returns the item that stands for a classified attempt.
-func NewItem(a *parsers.Attempt) Item {
+// newItem returns the item that stands for a classified attempt.
+func newItem(a *parsers.Attempt) Item {
 	if a.Class != classifier.Delivered {
 		return Item{Failure: new(*a)}
 	}
@@ -73,7 +73,7 @@ func NewItem(a *parsers.Attempt) Item {
 	return item
 }
 
-// delivery is the reverse of NewItem for a delivery.
+// delivery is the reverse of newItem for a delivery.
 func (item *Item) delivery(a *parsers.Attempt) *parsers.Attempt {
 	*a = parsers.Attempt{
 		Recipient: item.Recipient, Time: time.UnixMicro(item.Time), MTA: item.MTA, Host: item.Host, QueueID: item.QueueID,

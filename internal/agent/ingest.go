@@ -40,7 +40,7 @@ func (a *Agent) Ingest(attempts []parsers.Attempt, trust bool, by string) ([]Ing
 			if trust {
 				a.apply(&attempt, arrival{now: now, origin: reputation.FailuresOnly})
 			} else if ok && attempt.Route == parsers.Remote {
-				a.report(key, &attempt, now, by)
+				a.holdUntrusted(key, &attempt, now, by)
 			}
 			result := "recorded"
 			if e := a.tx.History(key).Entry; e != nil {
@@ -54,7 +54,7 @@ func (a *Agent) Ingest(attempts []parsers.Attempt, trust bool, by string) ([]Ing
 	return results, err
 }
 
-func (a *Agent) report(key string, attempt *parsers.Attempt, now time.Time, by string) {
+func (a *Agent) holdUntrusted(key string, attempt *parsers.Attempt, now time.Time, by string) {
 	record := store.Record{At: now, What: "reported", By: by, Attempt: attempt}
 	e := a.tx.History(key).Entry
 	final := attempt.Status == classifier.StatusBounced || attempt.Status == classifier.StatusExpired

@@ -2,6 +2,8 @@ package agent
 
 import (
 	"fmt"
+	"maps"
+	"slices"
 	"strings"
 	"time"
 
@@ -30,6 +32,18 @@ func (a *Agent) recall(now time.Time) {
 		a.monitor.Recall(key, r.Attempt, at, r.Origin)
 		if r.Attempt.Class != classifier.Delivered && policy.Counts(r.Attempt) && r.Origin != reputation.Simulated {
 			a.brake.Add(key, r.Attempt, at)
+		}
+	}
+}
+
+// watchConfigured has the sources' sending addresses watched before they send.
+func (a *Agent) watchConfigured() {
+	a.recall(time.Now())
+	for _, s := range a.sources {
+		for _, address := range append(slices.Collect(maps.Values(s.Options.SendingIPs)), s.Options.SendingIP) {
+			if address != "" && !a.edge {
+				a.monitor.IP(address)
+			}
 		}
 	}
 }

@@ -58,11 +58,12 @@ func (a *Agent) addSource(s Source) error {
 	}
 	a.sources = append(a.sources, &source{Source: s, parser: parser, resume: cursor, catchingUp: true, firstRun: cursor == nil})
 	a.counters.startSource(s.Name)
-	if s.Name == FleetSource {
+	switch {
+	case s.Name == FleetSource:
 		a.log.Info("joining the fleet", "role", a.config.Fleet.Role, "name", a.config.Fleet.Name)
-	} else if cursor != nil {
+	case cursor != nil:
 		a.log.Info("resumed", "source", s.Name, "attempts_so_far", a.tx.Totals().Attempts)
-	} else {
+	default:
 		a.log.Info("reading for the first time", "source", s.Name)
 	}
 	return nil

@@ -7,6 +7,7 @@ import (
 	"log/slog"
 	"path/filepath"
 	"slices"
+	"time"
 
 	"github.com/bouncetail/bouncetail/internal/policy"
 	"github.com/bouncetail/bouncetail/internal/store"
@@ -131,4 +132,10 @@ func text(err error) string {
 		return ""
 	}
 	return err.Error()
+}
+
+// Rates returns the remote attempts since a time, retries included.
+func (a *Agent) Rates(since time.Time) (rates []store.Rate, err error) {
+	err = a.store.View(func(tx *store.Tx) { rates = tx.Rates(since) })
+	return rates, err
 }

@@ -11,10 +11,10 @@ const (
 	expireBatch = 5000
 )
 
-// Wake readies an agent that will not run to serve a command: it removes the
+// Standby readies an agent that will not run to serve a command: it removes the
 // entries that have run out. If no daemon has run yet, events will wait for the
 // given sinks, by the types that each gets.
-func (a *Agent) Wake(subscriptions map[string][]string) error {
+func (a *Agent) Standby(subscriptions map[string][]string) error {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	if len(a.tx.Subscriptions()) == 0 && len(subscriptions) > 0 {

@@ -18,7 +18,7 @@ import (
 // that are queued for a sink which is no longer named stay where they are.
 func (tx *Tx) Subscribe(types map[string][]string) {
 	tx.subscriptions = types
-	tx.putChanged(meta, "subscriptions", types)
+	tx.putMeta("subscriptions", types)
 }
 
 // Subscriptions returns what Subscribe was last given.

@@ -54,3 +54,12 @@ func (s parserState) Put(key string, value []byte) {
 		s.tx.put(messages, s.prefix+key, value)
 	}
 }
+
+// Seen reports whether it has been given a fingerprint before, and remembers it.
+func (tx *Tx) Seen(fingerprint string) bool {
+	if tx.get(seen, fingerprint) != nil {
+		return true
+	}
+	tx.put(seen, fingerprint, stamp(0))
+	return false
+}

@@ -4,10 +4,8 @@ import (
 	"bytes"
 	"encoding/json"
 	"errors"
-	"fmt"
 	"maps"
 	"slices"
-	"strings"
 
 	bolt "go.etcd.io/bbolt"
 )
@@ -22,25 +20,30 @@ type Tx struct {
 	read    *bolt.Tx
 	cursors [bucketCount]*bolt.Cursor
 
-	key, value []byte // scratch
-	encoder    *json.Encoder
-	encoded    bytes.Buffer
+	// The changes.
+	writes [bucketCount]map[string][]byte // a nil value deletes
+	events map[string][][]byte            // by sink
+	queued map[string]int                 // events stored for a sink when this batch first had one for it
 
-	writes        [bucketCount]map[string][]byte // a nil value deletes
-	events        map[string][][]byte            // by sink
-	deliveries    map[string]*deliveries
-	delivered     []*deliveries // those that have changed
-	lastRead      footprint     // saves SetHistory reading it again
+	// Records that change with many lines. They are read when first needed, and
+	// join the writes at a commit.
+	totals        *Totals
+	alerts        map[string]*OpenAlert
+	subscriptions map[string][]string
 	fleet         *Fleet
 	recent        *Recent
 	rate          *Rate // the one being added to
-	totals        *Totals
-	alerts        map[string]*OpenAlert
-	queued        map[string]int // events stored for a sink when this batch first had one for it
-	subscriptions map[string][]string
-	written       [bucketCount]int // since the bucket was last pruned
+	deliveries    map[string]*deliveries
+	delivered     []*deliveries // those that have changed
 
-	inFlight, inDoubt filter // built when first needed, and anew after pruning
+	// What saves reading the file.
+	inFlight, inDoubt filter           // built when first needed, and anew when full or pruned
+	lastRead          footprint        // for SetHistory
+	written           [bucketCount]int // keys since the bucket was last pruned
+
+	key, value []byte // scratch
+	encoder    *json.Encoder
+	encoded    bytes.Buffer
 }
 
 // Begin returns a Tx that can be committed any number of times.
@@ -88,14 +91,14 @@ func (tx *Tx) Commit() error {
 	tx.saveRate()
 	tx.recent.save()
 	if tx.fleet != nil && tx.fleet.ID != "" {
-		tx.putChanged(meta, "fleet", tx.fleet)
+		tx.putMeta("fleet", tx.fleet)
 	}
 	tx.saveDeliveries()
 	if tx.totals != nil {
-		tx.putChanged(meta, "totals", tx.totals)
+		tx.putMeta("totals", tx.totals)
 	}
 	if len(tx.alerts) > 0 || tx.alerts != nil && tx.get(meta, "alerts") != nil {
-		tx.putChanged(meta, "alerts", tx.alerts)
+		tx.putMeta("alerts", tx.alerts)
 	}
 	tx.Release()
 	dirty := len(tx.events) > 0 || slices.ContainsFunc(tx.writes[:], func(w map[string][]byte) bool { return len(w) > 0 })
@@ -145,108 +148,4 @@ func write(b *bolt.Bucket, writes map[string][]byte) (err error) {
 		}
 	}
 	return nil
-}
-
-// bucket returns b for reading, or nil if the file is closed.
-func (tx *Tx) bucket(b bucket) *bolt.Bucket {
-	if tx.read == nil {
-		read, err := tx.store.db.Begin(false)
-		if err != nil {
-			tx.fail(err)
-			return nil
-		}
-		tx.read = read
-	}
-	return b.in(tx.read)
-}
-
-// get returns a value that is valid until Release, or nil.
-func (tx *Tx) get(b bucket, key string) []byte {
-	if value, ok := tx.writes[b][key]; ok {
-		return value
-	}
-	defer guard(tx.store.path, &tx.err)()
-	if tx.cursors[b] == nil {
-		stored := tx.bucket(b)
-		if stored == nil {
-			return nil
-		}
-		tx.cursors[b] = stored.Cursor()
-	}
-	tx.key = append(tx.key[:0], key...)
-	if k, value := tx.cursors[b].Seek(tx.key); bytes.Equal(k, tx.key) {
-		return value
-	}
-	return nil
-}
-
-// put takes over value; nil deletes the key.
-func (tx *Tx) put(b bucket, key string, value []byte) {
-	if tx.writes[b] == nil {
-		tx.writes[b] = map[string][]byte{}
-	}
-	tx.writes[b][strings.Clone(key)] = value // The key may point into a block of log text.
-}
-
-// putChanged stores v unless it is there already.
-func (tx *Tx) putChanged(b bucket, key string, v any) {
-	if value := tx.encode(nil, v); !bytes.Equal(value, tx.get(b, key)) {
-		tx.put(b, key, value)
-	}
-}
-
-// each calls fn with the committed keys from a given one on, until it returns false.
-func (tx *Tx) each(b bucket, from string, fn func(key, value []byte) bool) {
-	defer guard(tx.store.path, &tx.err)()
-	stored := tx.bucket(b)
-	if stored == nil {
-		return
-	}
-	c := stored.Cursor()
-	for k, v := c.Seek([]byte(from)); k != nil && tx.err == nil; k, v = c.Next() {
-		if !fn(k, v) {
-			return
-		}
-	}
-}
-
-// eachBackward is like each, for the keys with a prefix, from the last.
-func (tx *Tx) eachBackward(b bucket, prefix string, fn func(key, value []byte) bool) {
-	defer guard(tx.store.path, &tx.err)()
-	stored := tx.bucket(b)
-	if stored == nil {
-		return
-	}
-	c := stored.Cursor()
-	start := c.Last
-	if beyond, _ := c.Seek([]byte(prefix + "\xff\xff")); beyond != nil {
-		start = c.Prev
-	}
-	k, v := start()
-	for k != nil && bytes.HasPrefix(k, []byte(prefix)) && tx.err == nil && fn(k, v) {
-		k, v = c.Prev()
-	}
-}
-
-// encode appends v to dst as JSON.
-func (tx *Tx) encode(dst []byte, v any) []byte {
-	if tx.encoder == nil {
-		tx.encoder = json.NewEncoder(&tx.encoded)
-		tx.encoder.SetEscapeHTML(false)
-	}
-	tx.encoded.Reset()
-	if err := tx.encoder.Encode(v); err != nil {
-		tx.fail(fmt.Errorf("encode %T: %w", v, err))
-	}
-	return append(dst, bytes.TrimSuffix(tx.encoded.Bytes(), []byte("\n"))...)
-}
-
-// decode leaves v alone if there is no data.
-func (tx *Tx) decode(data []byte, v any) {
-	if len(data) == 0 {
-		return
-	}
-	if err := json.Unmarshal(data, v); err != nil {
-		tx.fail(damaged(tx.store.path, err))
-	}
 }

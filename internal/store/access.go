@@ -1,0 +1,114 @@
+package store
+
+import (
+	"bytes"
+	"encoding/json"
+	"fmt"
+	"strings"
+
+	bolt "go.etcd.io/bbolt"
+)
+
+// bucket returns b for reading, or nil if the file is closed.
+func (tx *Tx) bucket(b bucket) *bolt.Bucket {
+	if tx.read == nil {
+		read, err := tx.store.db.Begin(false)
+		if err != nil {
+			tx.fail(err)
+			return nil
+		}
+		tx.read = read
+	}
+	return b.in(tx.read)
+}
+
+// get returns a value that is valid until Release, or nil.
+func (tx *Tx) get(b bucket, key string) []byte {
+	if value, ok := tx.writes[b][key]; ok {
+		return value
+	}
+	defer guard(tx.store.path, &tx.err)()
+	if tx.cursors[b] == nil {
+		stored := tx.bucket(b)
+		if stored == nil {
+			return nil
+		}
+		tx.cursors[b] = stored.Cursor()
+	}
+	tx.key = append(tx.key[:0], key...)
+	if k, value := tx.cursors[b].Seek(tx.key); bytes.Equal(k, tx.key) {
+		return value
+	}
+	return nil
+}
+
+// put takes over value; nil deletes the key.
+func (tx *Tx) put(b bucket, key string, value []byte) {
+	if tx.writes[b] == nil {
+		tx.writes[b] = map[string][]byte{}
+	}
+	tx.writes[b][strings.Clone(key)] = value // The key may point into a block of log text.
+}
+
+// putMeta stores v unless it is there already.
+func (tx *Tx) putMeta(key string, v any) {
+	if value := tx.encode(nil, v); !bytes.Equal(value, tx.get(meta, key)) {
+		tx.put(meta, key, value)
+	}
+}
+
+// each calls fn with the committed keys from a given one on, until it returns false.
+func (tx *Tx) each(b bucket, from string, fn func(key, value []byte) bool) {
+	defer guard(tx.store.path, &tx.err)()
+	stored := tx.bucket(b)
+	if stored == nil {
+		return
+	}
+	c := stored.Cursor()
+	for k, v := c.Seek([]byte(from)); k != nil && tx.err == nil; k, v = c.Next() {
+		if !fn(k, v) {
+			return
+		}
+	}
+}
+
+// eachBackward is like each, for the keys with a prefix, from the last.
+func (tx *Tx) eachBackward(b bucket, prefix string, fn func(key, value []byte) bool) {
+	defer guard(tx.store.path, &tx.err)()
+	stored := tx.bucket(b)
+	if stored == nil {
+		return
+	}
+	c := stored.Cursor()
+	start := c.Last
+	if beyond, _ := c.Seek([]byte(prefix + "\xff\xff")); beyond != nil {
+		start = c.Prev
+	}
+	k, v := start()
+	for k != nil && bytes.HasPrefix(k, []byte(prefix)) && tx.err == nil && fn(k, v) {
+		k, v = c.Prev()
+	}
+}
+
+// encode appends v to dst as JSON.
+func (tx *Tx) encode(dst []byte, v any) []byte {
+	if tx.encoder == nil {
+		tx.encoder = json.NewEncoder(&tx.encoded)
+		tx.encoder.SetEscapeHTML(false)
+	}
+	tx.encoded.Reset()
+	if err := tx.encoder.Encode(v); err != nil {
+		tx.fail(fmt.Errorf("encode %T: %w", v, err))
+	}
+	return append(dst, bytes.TrimSuffix(tx.encoded.Bytes(), []byte("\n"))...)
+}
+
+// decode leaves v alone if there is no data.
+func (tx *Tx) decode(data []byte, v any) {
+	if len(data) == 0 {
+		return
+	}
+	if err := json.Unmarshal(data, v); err != nil {
+		tx.fail(damaged(tx.store.path, err))
+	}
+}
