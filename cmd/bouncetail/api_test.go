@@ -234,12 +234,20 @@ func TestTheListOverHTTP(t *testing.T) {
 	h.call(200, "PUT", "/api/suppressions/A%2Fb@example.com", "")
 	h.call(200, "POST", "/api/suppressions", `{"recipient":"c@example.com","reason":"user_unknown"}`)
 	h.call(400, "POST", "/api/suppressions", `{"recipient":"d@example.com","reason":"rude"}`)
+	h.call(400, "PUT", "/api/suppressions/d@example.com", `{"expires_at":"2090-01-01T00:00:00+24:00"}`)
 	h.call(413, "POST", "/api/suppressions", strings.Repeat(" ", 8<<20+1))
 	var page agent.Page[json.RawMessage]
 	check(t, json.Unmarshal([]byte(h.call(200, "GET", "/api/suppressions?limit=1", "")), &page))
 	contains(t, h.call(200, "GET", "/api/suppressions?after="+page.Next, ""), `{"items":[{"recipient":"c@example.com","state":"suppressed","class":"hard"`)
 	h.call(200, "DELETE", "/api/suppressions/a%2Fb@example.com", "")
 	h.call(404, "DELETE", "/api/suppressions/a%2Fb@example.com", "")
+
+	// Neither a zone that cannot be written nor a pause without end keeps a dead address off the list.
+	h.call(200, "PUT", "/api/suppressions/e@example.com", `{"state":"paused"}`)
+	line := postfixLine(time.Now(), "A1", "e@example.com", noSuchUser)
+	h.append("mail.log", "2026-12-20T04:09:08+24:00"+line[strings.IndexByte(line, ' '):]+line)
+	h.settle(1)
+	contains(t, h.call(200, "GET", "/api/suppressions/e@example.com", ""), `"state":"suppressed"`)
 	if strings.Contains(h.read("daemon.log"), "the-token") {
 		t.Error("the token is in the log")
 	}

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"net"
+	"os"
 	"os/exec"
 	"strings"
 	"testing"
@@ -273,4 +274,36 @@ func BenchmarkHub(b *testing.B) {
 		b.ReportMetric(taking.anonMiB, "hub-MiB")
 		b.ReportMetric(attempts/reading.cpu.Seconds(), "edge-attempts/cpu-s")
 	}
+}
+
+func TestEdgesFollowARestoredHubAndANewBroker(t *testing.T) {
+	t.Parallel()
+	b := newBroker(t)
+	b.start()
+	hub, edge := newHost(t, fleetTable("nats://"+b.address, "hub", "hub")), newHost(t, followMailLog+fleetTable("nats://"+b.address, "edge", "mx"))
+	edge.append("mail.log", "")
+	edge.start()
+	hub.start()
+	hub.run("suppressions", "add", "kept@example.com", "removed@example.com")
+	hub.run("db", "backup", "backup.db")
+	hub.run("suppressions", "add", "later@example.com")
+	edge.awaitList(hub.list())
+
+	hub.stop()
+	hub.write("state/bouncetail.db", hub.read("backup.db"))
+	hub.start()
+	list := hub.list()
+	edge.awaitList(list)
+
+	hub.stop()
+	b.kill()
+	check(t, os.RemoveAll(b.args[3]))
+	hub.run("suppressions", "remove", "removed@example.com")
+	b.start()
+	eventually(t, "the edge to notice", func() bool { return strings.Contains(edge.read("daemon.log"), "lost the list") })
+	if edge.list() != list {
+		t.Error("the edge dropped its list with the broker's")
+	}
+	hub.start()
+	edge.awaitList(hub.list())
 }

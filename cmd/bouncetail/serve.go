@@ -55,6 +55,7 @@ func (d *daemon) runAgent(ctx context.Context, s setup) error {
 	if err != nil {
 		return err
 	}
+	defer a.Close()
 	if s.node != nil {
 		if err := s.node.Connect(a); err != nil {
 			return err

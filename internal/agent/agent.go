@@ -67,6 +67,7 @@ type Agent struct {
 	tx       *store.Tx  // the batch
 	tally    tally      // what the batch adds to the counters
 	running  bool
+	closed   bool
 	storeErr error  // why the batch cannot be committed
 	headroom func() // released when the backlog at the start has been read
 	pruned   time.Time
@@ -218,10 +219,21 @@ func (a *Agent) settle(ctx context.Context) error {
 // Stalled returns how long ago the loop last turned. That is a second at most, unless it hangs.
 func (a *Agent) Stalled() time.Duration { return time.Since(*a.turned.Load()) }
 
+// Close makes sure that requests which are still under way change nothing more,
+// as another agent may have the store next.
+func (a *Agent) Close() {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	a.closed = true
+}
+
 // update makes a change and commits it, along with what else is in the batch.
 func (a *Agent) update(change func()) error {
 	a.mu.Lock()
 	defer a.mu.Unlock()
+	if a.closed {
+		return errors.New("the daemon is reloading or stopping; run the command again")
+	}
 	if a.storeErr != nil {
 		if err := a.commit(); err != nil {
 			return err

@@ -31,7 +31,7 @@ func (a *Agent) raise(alert sinks.Alert, at, until time.Time) {
 		alert.Host, _ = os.Hostname() // An alert without one is still worth sending.
 		alert.RaisedAt = at
 		open[alert.Key] = &store.OpenAlert{Alert: alert, Seen: at, Until: until}
-	case old == nil:
+	case old == nil, at.Before(old.Seen): // Late evidence must not bring its end nearer.
 	case !old.Sent, slices.Index(severities, alert.Severity) > slices.Index(severities, old.Severity):
 		alert.Host, alert.RaisedAt = old.Host, old.RaisedAt
 		*old = store.OpenAlert{Alert: alert, Seen: at, Until: until, Known: old.Known}

@@ -42,6 +42,7 @@ func (a *Agent) apply(attempt *parsers.Attempt, from arrival) {
 	a.tx.Totals().Attempts++
 	a.tally.addAttempt(attempt)
 
+	attempt.Time = storable(attempt.Time, from.now)
 	at, now := attempt.Time, from.now
 	if at.Sub(now) > maxAhead {
 		at = now
@@ -143,6 +144,15 @@ func (a *Agent) refer(key string, attempt *parsers.Attempt, d policy.Decision, b
 func (a *Agent) removed(e *policy.Entry, at time.Time, cause, by string) {
 	a.emit(sinks.SuppressionRemoved, at, removal{e, cause})
 	a.tx.AddRecord(e.Recipient, store.Record{At: at, What: "removed", Note: cause, By: by})
+}
+
+// storable returns t if it can be written down and read back, and else instead.
+func storable(t, instead time.Time) time.Time {
+	const day, year9999 = 24 * 60 * 60, 253_370_764_800
+	if _, offset := t.Zone(); t.Unix() < 0 || t.Unix() >= year9999 || max(offset, -offset) >= day {
+		return instead
+	}
+	return t
 }
 
 func earlier(a, b time.Time) time.Time {

@@ -43,7 +43,7 @@ func (a *Agent) checkBrake(key string, attempt *parsers.Attempt, now time.Time) 
 			}
 		case !on:
 			continue
-		case alert.Until.After(now.Add(window)):
+		case !now.Before(alert.Seen) && alert.Until.After(now.Add(window)):
 			alert.Until, a.alertsDue = now.Add(window), time.Time{}
 		}
 		if hard {

@@ -192,14 +192,16 @@ type Contact struct {
 	State    string `json:"state"`
 	Reported int    `json:"reported"`
 	LagBytes int64  `json:"lag_bytes"`
+
+	ListVersion uint64 `json:"-"` // grows with each change to the list
 }
 
-// Contact returns what an edge says of itself. On a hub, its State is still the state's ID.
+// Contact returns what this host can say of itself.
 func (a *Agent) Contact() Contact {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	defer a.tx.Release()
-	c := Contact{Edge: a.config.Fleet.Name, State: a.tx.Fleet().ID, Reported: a.tx.Fleet().Reported}
+	c := Contact{Edge: a.config.Fleet.Name, State: a.tx.Fleet().ID, Reported: a.tx.Fleet().Reported, ListVersion: a.tx.Totals().ListVersion}
 	for _, s := range a.sources {
 		c.LagBytes += s.unread
 	}

@@ -39,10 +39,15 @@ func (a *Agent) complete(e *policy.Entry, source policy.Source, now time.Time) (
 	}
 	e.State, e.Source = cmp.Or(e.State, policy.Suppressed), cmp.Or(e.Source, source)
 	e.Reason = cmp.Or(e.Reason, classifier.ReasonUnknown)
-	e.Class, e.CreatedAt = e.Reason.Class(), cmp.Or(e.CreatedAt, now)
+	e.Class, e.CreatedAt = e.Reason.Class(), storable(e.CreatedAt, now)
+	if e.Evidence != nil {
+		e.Evidence.Time = storable(e.Evidence.Time, now)
+	}
 	switch {
 	case a.policy.Protects(e.Recipient):
 		return invalidf("%s is in never_suppress; take it out of there to list it", e.Recipient)
+	case e.ExpiresAt != nil && storable(*e.ExpiresAt, time.Time{}).IsZero():
+		return invalidf("expires_at is out of range; leave it out for an entry without end")
 	case !e.State.Valid():
 		return invalidf("state %q is neither suppressed nor paused", e.State)
 	case !e.Source.Valid():

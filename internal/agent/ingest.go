@@ -1,6 +1,8 @@
 package agent
 
 import (
+	"crypto/sha256"
+	"fmt"
 	"strings"
 	"time"
 
@@ -18,7 +20,8 @@ type Ingested struct {
 }
 
 // Ingest takes the attempts of a bounce mail. Anyone can send a false one, so
-// unless it is trusted it counts for nothing and can only ask for a review.
+// unless it is trusted it counts for nothing and can only ask for a review. One
+// that is delivered again changes nothing.
 func (a *Agent) Ingest(attempts []parsers.Attempt, trust bool, by string) ([]Ingested, error) {
 	results := []Ingested{}
 	commit := a.edit
@@ -32,14 +35,15 @@ func (a *Agent) Ingest(attempts []parsers.Attempt, trust bool, by string) ([]Ing
 			if strings.Contains(attempt.Diagnostic, classifier.OwnRefusal) {
 				attempt.Route = parsers.Local
 			}
-			if attempt.Time.IsZero() {
-				attempt.Time = now
-			}
+			repeated := a.tx.Seen(fingerprint(&attempt, trust))
+			attempt.Time = storable(attempt.Time, now)
 			attempt.Classify(a.classifier)
 			key, ok := policy.Key(attempt.Recipient)
-			if trust {
+			switch {
+			case repeated:
+			case trust:
 				a.apply(&attempt, arrival{now: now, origin: reputation.FailuresOnly})
-			} else if ok && attempt.Route == parsers.Remote {
+			case ok && attempt.Route == parsers.Remote:
 				a.holdUntrusted(key, &attempt, now, by)
 			}
 			result := "recorded"
@@ -52,6 +56,11 @@ func (a *Agent) Ingest(attempts []parsers.Attempt, trust bool, by string) ([]Ing
 		}
 	})
 	return results, err
+}
+
+func fingerprint(a *parsers.Attempt, trust bool) string {
+	sum := sha256.Sum256(fmt.Appendln(nil, trust, a.Time.Unix(), a.QueueID, a.MessageID, a.Recipient, a.Status, a.Diagnostic))
+	return string(sum[:16])
 }
 
 func (a *Agent) holdUntrusted(key string, attempt *parsers.Attempt, now time.Time, by string) {

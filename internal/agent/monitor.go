@@ -102,7 +102,9 @@ func (a *Agent) watch(key string, attempt *parsers.Attempt, at time.Time, origin
 		name = "test " + name
 	}
 	if open := a.tx.OpenAlerts()[name]; open != nil && (open.Sent || time.Since(until) > 0) {
-		open.Seen, open.Until = at, until // Nobody would read a newer text.
+		if at.After(open.Seen) { // Nobody would read a newer text.
+			open.Seen, open.Until = at, until
+		}
 		return false
 	}
 	f, address := ip.Finding(concern), "Sending IP "+ip.Address

@@ -83,7 +83,7 @@ func (a *Agent) Replay(name string) (Queued, error) {
 			err = a.update(func() {
 				for _, e := range page.Items {
 					// It may have left the list since it was read.
-					if e = a.tx.History(e.Recipient).Entry; e != nil && !full {
+					if e = a.tx.History(e.Recipient).Entry; e != nil && !full && !a.policy.Protects(e.Recipient) {
 						full = !a.tx.EmitTo(name, sinks.SuppressionAdded, e.CreatedAt, e, a.config.MaxBacklog)
 						q.Events++
 					}

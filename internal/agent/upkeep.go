@@ -42,6 +42,7 @@ func (a *Agent) upkeep(now time.Time) error {
 		a.tx.Prune(now)
 	}
 	a.recall(now)
+	a.brake.Rewind(now)
 	a.monitor.Advance(now)
 	a.endAlerts(now)
 	a.announce(now, true)

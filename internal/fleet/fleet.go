@@ -23,6 +23,7 @@ import (
 
 	"github.com/bouncetail/bouncetail/config"
 	"github.com/bouncetail/bouncetail/internal/agent"
+	"github.com/bouncetail/bouncetail/internal/policy"
 	"github.com/bouncetail/bouncetail/sinks"
 )
 
@@ -98,7 +99,7 @@ func (f sinkFunc) Send(ctx context.Context, events []sinks.Event) (int, error) {
 
 // Connect must come before a runs. It does not wait for the broker.
 func (n *Node) Connect(a *agent.Agent) (err error) {
-	n.agent = a
+	n.agent, n.hub.startVersion = a, a.Contact().ListVersion
 	n.conn, err = nats.Connect(n.config.URL, append(n.options,
 		nats.Name("bouncetail "+n.config.Role+" "+n.config.Name),
 		nats.RetryOnFailedConnect(true), nats.MaxReconnects(-1), nats.ReconnectWait(retryAfter), nats.IgnoreAuthErrorAbort(),
@@ -149,6 +150,12 @@ func (n *Node) bucket(ctx context.Context, name string) (jetstream.KeyValue, err
 
 // A key in a bucket can hold few characters.
 var keyEncoding = base64.RawURLEncoding
+
+func addressOf(name string) (string, bool) {
+	address, err := keyEncoding.DecodeString(name)
+	key, ok := policy.Key(string(address))
+	return key, ok && err == nil
+}
 
 // persist calls session again and again until ctx ends, or it returns nil or an
 // error that is final. It logs the first failure after each time that session has called ok.

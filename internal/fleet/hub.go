@@ -13,9 +13,7 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/bouncetail/bouncetail/internal/agent"
-	"github.com/bouncetail/bouncetail/internal/policy"
 	"github.com/bouncetail/bouncetail/internal/tailer"
-	"github.com/bouncetail/bouncetail/sinks"
 )
 
 const (
@@ -23,9 +21,10 @@ const (
 	maxUnacked   = 64     // reports
 	maxTaken     = 20_000 // items in one commit, give or take a report
 
-	// wholeKey is in the list's bucket once a hub has put its whole list there.
-	// It is no address's key, as those have no dot.
-	wholeKey = "list.whole"
+	// Two keys in the list's bucket are no address's, as those have no dot: the ID
+	// of the hub that has put its whole list there, and how far that list had got.
+	wholeKey   = "list.whole"
+	versionKey = "list.version"
 )
 
 var errSecondHub = errors.New("the fleet has a hub already")
@@ -33,6 +32,8 @@ var errSecondHub = errors.New("the fleet has a hub already")
 type hubState struct {
 	mu      sync.Mutex // held from reading entries until they are published
 	claimed bool
+
+	startVersion uint64 // of the list, until the bucket has been held against it
 }
 
 // consume hands the edges' reports to the agent.
@@ -176,89 +177,4 @@ func (n *Node) read(ctx context.Context, consumer jetstream.Consumer, send func(
 			_ = m.Ack() // Without it the report comes again, and counts for nothing.
 		}
 	}
-}
-
-// publishWhole fills a bucket that is new, or was another hub's.
-func (n *Node) publishWhole(ctx context.Context) error {
-	id := n.agent.Contact().State
-	kv, err := n.bucket(ctx, listBucket)
-	if err != nil {
-		return err
-	}
-	switch whole, err := kv.Get(ctx, wholeKey); {
-	case err == nil && string(whole.Value()) == id:
-		return nil
-	case err == nil:
-		if err := n.js.DeleteKeyValue(ctx, listBucket); err != nil {
-			return err
-		}
-		return n.publishWhole(ctx)
-	case !errors.Is(err, jetstream.ErrKeyNotFound):
-		return err
-	}
-	err = n.eachPage(func(entries []*policy.Entry) error {
-		keys := map[string]bool{}
-		for _, e := range entries {
-			keys[e.Recipient] = true
-		}
-		return n.publish(ctx, keys)
-	})
-	if err == nil {
-		_, err = kv.Put(ctx, wholeKey, []byte(id))
-	}
-	return err
-}
-
-// publishEntries takes events only as word of which addresses have changed.
-func (n *Node) publishEntries(ctx context.Context, events []sinks.Event) (int, error) {
-	keys := map[string]bool{}
-	for _, e := range events {
-		var entry struct{ Recipient string }
-		if json.Unmarshal(e.Data, &entry) == nil && entry.Recipient != "" {
-			keys[entry.Recipient] = true
-		}
-	}
-	if err := n.publish(ctx, keys); err != nil {
-		return 0, err
-	}
-	return len(events), nil
-}
-
-// publish makes the bucket say of some addresses what the list says now.
-func (n *Node) publish(ctx context.Context, keys map[string]bool) error {
-	n.hub.mu.Lock()
-	defer n.hub.mu.Unlock()
-	if err := n.connected(); err != nil {
-		return err
-	} else if !n.hub.claimed {
-		return errors.New("not yet the fleet's hub")
-	}
-	var acks []jetstream.PubAckFuture
-	for key := range keys {
-		e, err := n.agent.Entry(key)
-		m := nats.NewMsg("$KV." + listBucket + "." + keyEncoding.EncodeToString([]byte(key)))
-		if e == nil {
-			m.Header.Set("KV-Operation", "DEL")
-		} else {
-			m.Data, err = json.Marshal(e)
-		}
-		if err != nil {
-			return err
-		}
-		ack, err := n.js.PublishMsgAsync(m) // The bucket's own Put waits for each in turn.
-		if err != nil {
-			return err
-		}
-		acks = append(acks, ack)
-	}
-	for _, ack := range acks {
-		select {
-		case <-ack.Ok():
-		case err := <-ack.Err():
-			return fmt.Errorf("publish the list: %w", err)
-		case <-ctx.Done():
-			return ctx.Err()
-		}
-	}
-	return nil
 }

@@ -9,7 +9,7 @@ import (
 	"github.com/bouncetail/bouncetail/parsers"
 )
 
-// maxWatched bounds the failures in the brake's window. Beyond it, the window shortens.
+// maxWatched bounds the failures in the brake's windows. Beyond it, they shorten.
 const maxWatched = 100_000
 
 // DNS is the scope of all unknown domains. The other scopes are a domain, or a
@@ -21,32 +21,37 @@ const DNS = "@"
 // makes every domain unknown.
 type Brake struct {
 	config.Brake
-	window []failure
-	scopes map[string]*scopeCount
+	// Each scope has a window of its own, so that the late lines of one source
+	// do not sweep away what another is showing.
+	scopes  map[string]*window
+	watched int
+	sweepAt int
+	latest  time.Time
 }
 
 type failure struct {
-	at     time.Time
-	key    string
-	scopes []string
-	hard   bool
+	at   time.Time
+	key  string
+	hard bool
+}
+
+type window struct {
+	end      time.Time
+	failures []failure
+	hard     int
+	subjects map[string]int // of the hard ones
 }
 
 // subject is what a scope counts the distinct ones of.
-func (f *failure) subject(scope string) string {
+func subject(scope, key string) string {
 	if scope == DNS {
-		return Domain(f.key)
+		return Domain(key)
 	}
-	return f.key
-}
-
-type scopeCount struct {
-	failed, hard int
-	subjects     map[string]int // of the hard ones
+	return key
 }
 
 // NewBrake returns a brake that has seen nothing.
-func NewBrake(c config.Brake) *Brake { return &Brake{Brake: c, scopes: map[string]*scopeCount{}} }
+func NewBrake(c config.Brake) *Brake { return &Brake{Brake: c, scopes: map[string]*window{}} }
 
 // Scopes appends those that an attempt falls in, the widest first.
 func Scopes(scopes []string, key string, a *parsers.Attempt) []string {
@@ -59,38 +64,83 @@ func Scopes(scopes []string, key string, a *parsers.Attempt) []string {
 	return append(scopes, Domain(key))
 }
 
-// Add takes note of a remote failure.
+// Add takes note of a remote failure, unless it is too late for its window.
 func (b *Brake) Add(key string, a *parsers.Attempt, at time.Time) {
-	b.advance(at)
-	key = strings.Clone(key)
-	f := failure{at, key, Scopes(nil, key, a), a.Class == classifier.Hard}
-	b.window = append(b.window, f)
-	b.count(&f, 1)
-}
-
-func (b *Brake) advance(now time.Time) {
-	for len(b.window) >= maxWatched || len(b.window) > 0 && now.Sub(b.window[0].at).Abs() >= b.Window.Duration {
-		b.count(&b.window[0], -1)
-		b.window = b.window[1:]
+	if b.watched >= b.sweepAt {
+		b.sweep(at)
+	}
+	if at.After(b.latest) {
+		b.latest = at
+	}
+	f := failure{at, strings.Clone(key), a.Class == classifier.Hard}
+	for _, scope := range Scopes(make([]string, 0, 3), f.key, a) {
+		w := b.scopes[scope]
+		if w == nil {
+			w = new(window)
+			b.scopes[scope] = w
+		}
+		if b.advance(scope, w, at); w.end.Sub(at) >= b.Window.Duration {
+			continue
+		}
+		w.failures = append(w.failures, f)
+		if b.watched++; f.hard {
+			if w.subjects == nil {
+				w.subjects = map[string]int{}
+			}
+			w.hard++
+			w.subjects[subject(scope, f.key)]++
+		}
 	}
 }
 
-func (b *Brake) count(f *failure, n int) {
-	for _, scope := range f.scopes {
-		c := b.scopes[scope]
-		if c == nil {
-			c = &scopeCount{subjects: map[string]int{}}
-			b.scopes[scope] = c
+func (b *Brake) advance(scope string, w *window, now time.Time) {
+	if now.After(w.end) {
+		w.end = now
+	}
+	for len(w.failures) > 0 && w.end.Sub(w.failures[0].at) >= b.Window.Duration {
+		b.dropOldest(scope, w)
+	}
+}
+
+func (b *Brake) dropOldest(scope string, w *window) {
+	f := w.failures[0]
+	w.failures = w.failures[1:]
+	if b.watched--; f.hard {
+		w.hard--
+		s := subject(scope, f.key)
+		if w.subjects[s]--; w.subjects[s] == 0 {
+			delete(w.subjects, s)
 		}
-		if subject := f.subject(scope); f.hard {
-			c.hard += n
-			if c.subjects[subject] += n; c.subjects[subject] == 0 {
-				delete(c.subjects, subject)
-			}
+	}
+}
+
+// sweep forgets the scopes that have long been quiet and, if there are still too
+// many failures, the older half of each window.
+func (b *Brake) sweep(now time.Time) {
+	const quiet = 4 // windows; a source that lags by less keeps its scopes
+	crowded := b.watched >= maxWatched
+	for scope, w := range b.scopes {
+		keep := len(w.failures)
+		if now.Sub(w.end) >= quiet*b.Window.Duration {
+			keep = 0
+		} else if crowded {
+			keep /= 2
 		}
-		if c.failed += n; c.failed == 0 {
+		for len(w.failures) > keep {
+			b.dropOldest(scope, w)
+		}
+		if keep == 0 {
 			delete(b.scopes, scope)
 		}
+	}
+	b.sweepAt = min(max(2*b.watched, 4096), maxWatched)
+}
+
+// Rewind forgets everything if the clock has been put back to now, since every
+// failure would be too late.
+func (b *Brake) Rewind(now time.Time) {
+	if b.latest.Sub(now) >= b.Window.Duration {
+		*b = *NewBrake(b.Brake)
 	}
 }
 
@@ -98,27 +148,27 @@ func (b *Brake) count(f *failure, n int) {
 // deliveries after a time; for DNS, it need only say whether there was any at all.
 // A brake that is on already does not ask whether the scope used to take mail.
 func (b *Brake) Over(scope string, now time.Time, on bool, delivered func(scope string, after time.Time) int) bool {
-	b.advance(now)
-	c, start := b.scopes[scope], now.Add(-b.Window.Duration)
-	switch {
-	case c == nil:
+	w := b.scopes[scope]
+	if w == nil {
 		return false
-	case scope == DNS:
-		return len(c.subjects) >= b.Domains && delivered(scope, start) == 0
 	}
-	return len(c.subjects) >= b.Recipients && float64(c.hard)/float64(c.failed) >= b.Share && // Which saves counting the deliveries.
-		float64(c.hard)/float64(c.failed+delivered(scope, start)) >= b.Share &&
-		(on || delivered(scope, now.Add(-b.DeliveriesWithin.Duration)) >= b.Deliveries)
+	b.advance(scope, w, now)
+	start := w.end.Add(-b.Window.Duration)
+	if scope == DNS {
+		return len(w.subjects) >= b.Domains && delivered(scope, start) == 0
+	}
+	share := func(delivered int) float64 { return float64(w.hard) / float64(len(w.failures)+delivered) }
+	return len(w.subjects) >= b.Recipients && share(0) >= b.Share && // Which may save counting the deliveries.
+		share(delivered(scope, start)) >= b.Share &&
+		(on || delivered(scope, w.end.Add(-b.DeliveriesWithin.Duration)) >= b.Deliveries)
 }
 
-// Covered returns the addresses that have bounced hard in a scope within the window.
+// Covered returns the addresses that have bounced hard in a scope that is over the mark.
 func (b *Brake) Covered(scope string) []string {
 	var keys []string
-	for _, f := range b.window {
-		for _, s := range f.scopes {
-			if f.hard && s == scope {
-				keys = append(keys, f.key)
-			}
+	for _, f := range b.scopes[scope].failures {
+		if f.hard {
+			keys = append(keys, f.key)
 		}
 	}
 	return keys

@@ -123,7 +123,7 @@ func (p *Policy) Decide(key string, h *History, a *parsers.Attempt, f Facts) Dec
 	case a.Class == classifier.Block:
 	case p.Protects(key):
 		d.Outcome = Protected
-	case h.Entry != nil && h.Entry.ExpiresAt == nil && (a.Class != classifier.Hard || !h.Entry.Weak()):
+	case h.Entry != nil && h.Entry.State == Suppressed && h.Entry.ExpiresAt == nil && (a.Class != classifier.Hard || !h.Entry.Weak()):
 		// Listed for good already.
 	case a.Class == classifier.Soft:
 		if p.strikes(a, f) {

@@ -29,7 +29,7 @@ func (r *Reader) ParseStamp(stamp string) (time.Time, bool) {
 	}
 	if last := &r.last; second == "" || second != last.second || zone != last.zone || !r.Written.Equal(last.written) {
 		t, ok := r.parse(second + zone)
-		if !ok {
+		if _, offset := t.Zone(); !ok || max(offset, -offset) >= 24*60*60 { // Go reads +24:00, but cannot write it.
 			return t, false
 		}
 		last.second, last.zone, last.written, last.time = second, zone, r.Written, t

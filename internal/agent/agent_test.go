@@ -159,3 +159,15 @@ func writeState(t *testing.T, name string) {
 		check(t, errors.Join(err, z.Close(), os.WriteFile(name+suffix, b.Bytes(), 0o644)))
 	}
 }
+
+func TestAClosedAgentChangesNothing(t *testing.T) {
+	st, err := store.Open(t.TempDir())
+	check(t, err)
+	defer st.Close()
+	a := readLogs(t, st, 0)
+	a.Close()
+	_, err = a.Add(&policy.Entry{Recipient: "a@example.com"}, "ada")
+	if e, _ := a.Entry("a@example.com"); err == nil || e != nil {
+		t.Errorf("got %+v, %v", e, err)
+	}
+}
