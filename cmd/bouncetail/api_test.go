@@ -224,6 +224,7 @@ func TestSimulatedFailuresAreMarkedAndListNobody(t *testing.T) {
 	if st := h.status(); !h.alerts(sinks.AlertRaised)[0].Test || st.Suppressed+st.Attempts+st.Review > 0 {
 		t.Errorf("got %+v", st)
 	}
+	contains(t, h.run("status"), "TEST ALERT")
 }
 
 func TestTheListOverHTTP(t *testing.T) {

@@ -30,7 +30,7 @@ func (e *env) client() (*api.Client, error) {
 		return nil, err
 	}
 	if _, err := os.Stat(filepath.Join(c.StateDir, store.FileName)); errors.Is(err, fs.ErrNotExist) {
-		return nil, fmt.Errorf("there is no state in %s; start 'bouncetail run', or give its --config or --state-dir", c.StateDir)
+		return nil, fmt.Errorf("there is no state in %s; start 'bouncetail run' first, or give the --config or --state-dir that it runs with", c.StateDir)
 	}
 	return c, nil
 }
@@ -54,6 +54,14 @@ func (e *env) newState() (*api.Client, error) {
 			return openAgent(cfg, c)
 		},
 	}, nil
+}
+
+// orOnHub returns what to say of an empty answer: note, or on an edge where to look.
+func (e *env) orOnHub(note string) string {
+	if cfg, err := e.load(e.configFile()); err == nil && cfg.Fleet.Role == "edge" {
+		return "This host is an edge of a fleet; ask on the hub."
+	}
+	return note
 }
 
 // whoAmI names the person at the keyboard, for the audit trail.

@@ -8,6 +8,7 @@ import (
 	"io/fs"
 	"log/slog"
 	"os"
+	"os/exec"
 	"os/user"
 	"path/filepath"
 	"strconv"
@@ -57,7 +58,10 @@ func checkConfig(ctx context.Context, e *env) error {
 		return err
 	}
 	c.StateDir = cfg.StateDir
-	_, credentialsErr := readCredentials(cfg.API)
+	creds, credentialsErr := readCredentials(cfg.API)
+	if creds.token != "" && len(creds.token) < 16 {
+		c.warn("the API's token is short enough to guess; make one with 'openssl rand -hex 32'")
+	}
 	_, fleetErr := newNode(cfg.Fleet, false, nil)
 	if err := errors.Join(c.checkSinks(cfg), credentialsErr, fleetErr, c.checkSources(ctx, cfg)); err != nil {
 		return usageError{err}
@@ -84,6 +88,11 @@ func (c *checked) checkSinks(cfg *config.Config) error {
 		}
 		if cfg.Fleet.Role == "edge" && sink.Path == "" {
 			c.warn("sink %s: every edge sends the whole fleet's changes, so it belongs on the hub", sink.Name)
+		}
+		if len(sink.Command) > 0 {
+			if _, err := exec.LookPath(sink.Command[0]); err != nil {
+				c.warn("sink %s: %v; give the full path of its command", sink.Name, err)
+			}
 		}
 		if sink.Type == "webhook" && sink.SecretFile == "" {
 			c.warn("sink %s has no secret_file, so its requests are not signed", sink.Name)

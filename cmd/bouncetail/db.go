@@ -37,11 +37,7 @@ func backup(ctx context.Context, e *env, name string) error {
 	if err != nil {
 		return err
 	}
-	live, _ := os.Stat(filepath.Join(c.StateDir, store.FileName))
-	if target, _ := os.Stat(name); os.SameFile(live, target) {
-		return usagef("%s is the state itself; name another file", name)
-	}
-	err = writeOutput(name, func(f *os.File) error {
+	err = e.writeOutput(c.StateDir, name, func(f *os.File) error {
 		if err := c.Backup(ctx, f); err != nil || f == os.Stdout {
 			return err
 		}

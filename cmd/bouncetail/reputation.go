@@ -23,7 +23,7 @@ func reputationCommand(e *env) *cobra.Command {
 				return ask(cmd, e, http.MethodGet, "/api/ips/"+url.PathEscape(args[0])+"/reputation", nil, printReputation)
 			}
 			health, err := fetch[api.Health](cmd, e, http.MethodGet, "/api/dashboard/ip-health", nil)
-			p := e.printer("IP", "STATUS", "WHY").orElse("No remote mail has been seen.")
+			p := e.printer("IP", "STATUS", "WHY").orElse(e.orOnHub("No remote mail has been seen."))
 			for _, r := range health.IPs {
 				p.item(r, func() { p.row(r.IP, string(r.Status), r.Summary) })
 			}

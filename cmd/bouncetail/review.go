@@ -18,9 +18,9 @@ func reviewCommand(e *env) *cobra.Command {
 			Use: "list [ID]", Short: "Print the queue by wording, or the addresses of one group", Args: cobra.MaximumNArgs(1),
 			RunE: func(cmd *cobra.Command, args []string) error {
 				if len(args) == 0 {
-					return list(cmd, e, "/api/review", url.Values{}, e.printer().orElse("The review queue is empty."), printGroup)
+					return list(cmd, e, "/api/review", url.Values{}, e.printer().orElse(e.orOnHub("The review queue is empty.")), printGroup)
 				}
-				p := e.printer("RECIPIENT", "COUNT", "LAST", "REPLY").orElse("There is no such group.")
+				p := e.printer("RECIPIENT", "COUNT", "LAST", "REPLY").orElse(e.orOnHub("There is no such group."))
 				return list(cmd, e, "/api/review/addresses", url.Values{"group": args}, p, func(p *printer, h agent.Held) {
 					p.row(h.Recipient, display.Count(h.Count), when(h.Latest.Time), h.Latest.Diagnostic)
 				})

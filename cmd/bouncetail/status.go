@@ -57,6 +57,10 @@ func printStatus(p *printer, st agent.Status) {
 	}
 	for _, alert := range st.Alerts {
 		p.row()
-		p.paragraph("ALERT", alert.Summary+". "+alert.Remedy)
+		label := "ALERT"
+		if alert.Test {
+			label = "TEST ALERT"
+		}
+		p.paragraph(label, alert.Summary+". "+alert.Remedy)
 	}
 }

@@ -76,7 +76,15 @@ func printEntry(p *printer, entry *policy.Entry) {
 }
 
 func listCommand(e *env) *cobra.Command {
-	cmd := &cobra.Command{Use: "list", Short: "Print the suppressed and paused addresses", Args: cobra.NoArgs}
+	cmd := &cobra.Command{
+		Use: "list", Short: "Print the suppressed and paused addresses",
+		Args: func(_ *cobra.Command, args []string) error {
+			if len(args) > 0 {
+				return fmt.Errorf("list takes no argument; use --search %q, or 'bouncetail explain'", args[0])
+			}
+			return nil
+		},
+	}
 	filters := addFilters(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		query, err := filters()

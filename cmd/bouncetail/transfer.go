@@ -19,17 +19,6 @@ import (
 	"github.com/bouncetail/bouncetail/internal/policy"
 )
 
-// openInput opens the one file that args name, or stdin.
-func openInput(args []string) (*os.File, error) {
-	if len(args) > 0 && args[0] != "-" {
-		return os.Open(args[0])
-	}
-	if isTerminal(os.Stdin) {
-		return nil, usagef("name a file, or pipe one in")
-	}
-	return os.Stdin, nil
-}
-
 func importCommand(e *env) *cobra.Command {
 	return &cobra.Command{
 		Use:   "import [FILE]",
@@ -136,7 +125,7 @@ func exportCommand(e *env) *cobra.Command {
 		if err != nil {
 			return err
 		}
-		return writeOutput(name, func(f *os.File) error {
+		return e.writeOutput(c.StateDir, name, func(f *os.File) error {
 			w, err := listfile.NewWriter(f, cmp.Or(format, implied, "csv"))
 			if err != nil {
 				return usageError{err}
@@ -145,24 +134,4 @@ func exportCommand(e *env) *cobra.Command {
 		})
 	}
 	return cmd
-}
-
-// writeOutput lets write fill stdout, for the name "-", or a file that takes the
-// name only once it is whole.
-func writeOutput(name string, write func(*os.File) error) error {
-	if name == "-" {
-		return write(os.Stdout)
-	}
-	if info, err := os.Lstat(name); err == nil && !info.Mode().IsRegular() {
-		return usagef("%s is not a regular file; name one, or redirect stdout", name)
-	}
-	f, err := os.CreateTemp(filepath.Dir(name), "."+filepath.Base(name)+".*")
-	if err != nil {
-		return err
-	}
-	defer os.Remove(f.Name())
-	if err := errors.Join(write(f), f.Sync(), f.Close()); err != nil {
-		return err
-	}
-	return os.Rename(f.Name(), name)
 }

@@ -61,7 +61,7 @@ func (a *Agent) complete(e *policy.Entry, source policy.Source, now time.Time) (
 }
 
 // Add lists an address at a person's word. An entry that is as strong already
-// stays, with its evidence. Add returns the entry in force.
+// stays, with its evidence, and only takes the note. Add returns the entry in force.
 func (a *Agent) Add(e *policy.Entry, by string) (*policy.Entry, error) {
 	now := time.Now()
 	e.Source = policy.Manual
@@ -72,11 +72,18 @@ func (a *Agent) Add(e *policy.Entry, by string) (*policy.Entry, error) {
 		return nil, invalidf("expires_at is in the past")
 	}
 	err := a.edit(func() {
-		if old := a.tx.History(e.Recipient).Entry; old.Outweighs(e) {
-			e = old
-		} else {
+		h := a.tx.History(e.Recipient)
+		if !h.Entry.Outweighs(e) {
 			a.list(e, by)
+			return
 		}
+		if e.Note != "" && e.Note != h.Entry.Note {
+			h.Entry.Note = e.Note
+			a.tx.SetHistory(e.Recipient, h)
+			a.tx.AddRecord(e.Recipient, store.Record{At: now, What: "noted", By: by, Note: e.Note})
+			a.emit(EntryChanged, now, h.Entry)
+		}
+		e = h.Entry
 	})
 	return e, err
 }

@@ -40,7 +40,7 @@ func (o Outcome) Meaning() string {
 		Struck:         "a strike",
 		Listed:         "listed",
 		Cleared:        "strikes cleared",
-		UnknownReply:   "no rule knows the reply",
+		UnknownReply:   "no rule can tell what the reply means",
 		DomainTookMail: "the domain is unknown, but took mail lately",
 		Braked:         "held by the brake, as too many bounced at once",
 		Untrusted:      "told by a bounce mail, which anyone can forge",

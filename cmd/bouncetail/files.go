@@ -1,0 +1,48 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+
+	"github.com/bouncetail/bouncetail/internal/store"
+)
+
+// openInput opens the one file that args name, or stdin.
+func openInput(args []string) (*os.File, error) {
+	if len(args) > 0 && args[0] != "-" {
+		return os.Open(args[0])
+	}
+	if isTerminal(os.Stdin) {
+		return nil, usagef("name a file, or pipe one in")
+	}
+	return os.Stdin, nil
+}
+
+// writeOutput lets write fill stdout, for the name "-", or a file that takes the
+// name only once it is whole. It never replaces the state or the configuration.
+func (e *env) writeOutput(stateDir, name string, write func(*os.File) error) error {
+	if name == "-" {
+		return write(os.Stdout)
+	}
+	if target, err := os.Lstat(name); err == nil {
+		if !target.Mode().IsRegular() {
+			return usagef("%s is not a regular file; name one, or redirect stdout", name)
+		}
+		for what, path := range map[string]string{"state": filepath.Join(stateDir, store.FileName), "configuration": e.configFile()} {
+			if own, err := os.Stat(path); err == nil && os.SameFile(own, target) {
+				return usagef("%s is the %s itself; name another file", name, what)
+			}
+		}
+	}
+	f, err := os.CreateTemp(filepath.Dir(name), "."+filepath.Base(name)+".*")
+	if err != nil {
+		return fmt.Errorf("cannot write in %s: %w", filepath.Dir(name), errors.Unwrap(err))
+	}
+	defer os.Remove(f.Name())
+	if err := errors.Join(write(f), f.Sync(), f.Close()); err != nil {
+		return err
+	}
+	return os.Rename(f.Name(), name)
+}
