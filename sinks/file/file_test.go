@@ -94,6 +94,26 @@ func TestCrashAtEveryByte(t *testing.T) {
 	}
 }
 
+func TestCrashAtEveryByteAndThenRotation(t *testing.T) {
+	interrupted := lines("b c")
+	for n := range len(interrupted) + 1 {
+		path := newPath(t)
+		must(t, os.WriteFile(path+".1", []byte(lines("a")+interrupted[:n]), 0o600))
+		send(t, New(path), "b c d")
+		rest, err := os.ReadFile(path)
+		must(t, err)
+		holds(t, path+".1", strings.TrimSuffix(lines("a b c d"), string(rest)))
+	}
+}
+
+func TestACompressedCopyIsLeftAlone(t *testing.T) {
+	path, archive := newPath(t), gzipped(t, lines("a")+lines("b")[:40])
+	must(t, os.WriteFile(path+".1.gz", []byte(archive), 0o600))
+	send(t, New(path), "b")
+	holds(t, path, lines("b"))
+	holds(t, path+".1.gz", archive)
+}
+
 func TestResumesPastOtherContent(t *testing.T) {
 	resume := func(before, kept string) {
 		t.Helper()

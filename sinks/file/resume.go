@@ -48,6 +48,7 @@ func lastWritten(f *os.File, size int64) (string, error) {
 		return id, err
 	}
 	for _, path := range rotated(f.Name()) {
+		mendCopy(path)
 		// A copy that cannot be read is passed over: that risks repeating one
 		// batch, whereas an error would hold back every event from now on.
 		if id, _ := lastIDInCopy(path); id != "" {

@@ -57,6 +57,20 @@ func rotated(path string) []string {
 	return paths
 }
 
+// mendCopy is mendTail for a copy that was rotated between a crash and now. One
+// that is compressed, or closed to us, stays as it is.
+func mendCopy(path string) {
+	f, err := os.OpenFile(path, os.O_RDWR|os.O_APPEND, 0)
+	if err != nil {
+		return
+	}
+	defer f.Close()
+	var first [16]byte
+	if n, _ := f.Read(first[:]); !logfile.Compressed(first[:n]) {
+		_, _ = mendTail(f) // The event is written again either way.
+	}
+}
+
 // lastIDInCopy is lastID for a rotated copy, which may be compressed.
 func lastIDInCopy(path string) (string, error) {
 	f, err := os.Open(path)
