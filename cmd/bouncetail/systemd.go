@@ -9,6 +9,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/bouncetail/bouncetail/internal/agent"
+	"github.com/bouncetail/bouncetail/internal/pace"
 )
 
 // notify tells systemd something, if that is who started us.
@@ -32,10 +33,8 @@ func (d *daemon) feedWatchdog(ctx context.Context, a *agent.Agent) {
 		if a.Stalled() < max(limit, 5*time.Second) {
 			d.notify(systemd.SdNotifyWatchdog)
 		}
-		select {
-		case <-ctx.Done():
+		if !pace.Sleep(ctx, limit/3) {
 			return
-		case <-time.After(limit / 3):
 		}
 	}
 }

@@ -20,6 +20,7 @@ import (
 	"github.com/bouncetail/bouncetail/classifier"
 	"github.com/bouncetail/bouncetail/config"
 	"github.com/bouncetail/bouncetail/internal/logfile"
+	"github.com/bouncetail/bouncetail/internal/pace"
 	"github.com/bouncetail/bouncetail/internal/policy"
 	"github.com/bouncetail/bouncetail/internal/reputation"
 	"github.com/bouncetail/bouncetail/internal/store"
@@ -210,7 +211,7 @@ func (a *Agent) settle(ctx context.Context) error {
 		}
 		fatal := a.tx.Err() != nil
 		a.mu.Unlock()
-		if err == nil || fatal || !sleep(ctx, time.Second) {
+		if err == nil || fatal || !pace.Sleep(ctx, time.Second) {
 			return err
 		}
 	}
@@ -269,14 +270,4 @@ func (a *Agent) commit() error {
 	}
 	a.counters.add(&a.tally)
 	return nil
-}
-
-// sleep reports whether d passed before ctx ended.
-func sleep(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-ctx.Done():
-		return false
-	case <-time.After(d):
-		return true
-	}
 }

@@ -5,11 +5,11 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"time"
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
+	"github.com/bouncetail/bouncetail/internal/pace"
 	"github.com/bouncetail/bouncetail/sinks"
 )
 
@@ -40,9 +40,6 @@ func (n *Node) beat(ctx context.Context) {
 		if data, err := json.Marshal(n.agent.Contact()); err == nil {
 			_ = n.conn.Publish(contactSubject, data) // The next one will do as well.
 		}
-		select {
-		case <-ctx.Done():
-		case <-time.After(checkEvery):
-		}
+		pace.Sleep(ctx, checkEvery)
 	}
 }

@@ -23,6 +23,7 @@ import (
 
 	"github.com/bouncetail/bouncetail/config"
 	"github.com/bouncetail/bouncetail/internal/agent"
+	"github.com/bouncetail/bouncetail/internal/pace"
 	"github.com/bouncetail/bouncetail/internal/policy"
 	"github.com/bouncetail/bouncetail/sinks"
 )
@@ -187,9 +188,6 @@ func (n *Node) persist(ctx context.Context, session func(ok func()) error, faile
 				return err
 			}
 		}
-		select {
-		case <-ctx.Done():
-		case <-time.After(retryAfter):
-		}
+		pace.Sleep(ctx, retryAfter)
 	}
 }

@@ -20,6 +20,7 @@ import (
 	"time"
 
 	"github.com/bouncetail/bouncetail/classifier"
+	"github.com/bouncetail/bouncetail/internal/pace"
 )
 
 // Options say whom a Prober asks, and in whose name.
@@ -40,7 +41,7 @@ type Prober struct {
 	timeout    time.Duration // for one conversation
 
 	now    func() time.Time
-	sleep  func(context.Context, time.Duration)
+	sleep  func(context.Context, time.Duration) bool
 	called map[string]time.Time // by host: the last connection
 }
 
@@ -48,7 +49,7 @@ type Prober struct {
 func New(c *classifier.Classifier, o Options) (*Prober, error) {
 	p := &Prober{
 		classifier: c, server: o.Server, port: "25", timeout: time.Minute,
-		now: time.Now, sleep: sleep, called: map[string]time.Time{},
+		now: time.Now, sleep: pace.Sleep, called: map[string]time.Time{},
 	}
 	var ok bool
 	if p.helo, ok = hostName(o.Helo); !ok {

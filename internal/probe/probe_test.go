@@ -37,7 +37,10 @@ func newBench(t *testing.T, o Options) *bench {
 	check(t, err)
 	b, start := &bench{Prober: p, t: t}, time.Now()
 	p.now = func() time.Time { return start.Add(b.elapsed) }
-	p.sleep = func(_ context.Context, d time.Duration) { b.elapsed += max(d, 0) }
+	p.sleep = func(_ context.Context, d time.Duration) bool {
+		b.elapsed += max(d, 0)
+		return true
+	}
 	return b
 }
 

@@ -54,10 +54,3 @@ func (p *Prober) pace(ctx context.Context, mx string) {
 	p.sleep(ctx, p.called[mx].Add(interval).Sub(p.now()))
 	p.called[mx] = p.now()
 }
-
-func sleep(ctx context.Context, d time.Duration) {
-	select {
-	case <-ctx.Done():
-	case <-time.After(d):
-	}
-}

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/bouncetail/bouncetail/internal/logfile"
+	"github.com/bouncetail/bouncetail/internal/pace"
 )
 
 const (
@@ -209,12 +210,10 @@ func (t *follower) watchList() []string {
 }
 
 func (t *follower) sleep(d time.Duration) error {
-	select {
-	case <-t.ctx.Done():
+	if !pace.Sleep(t.ctx, d) {
 		return t.ctx.Err()
-	case <-time.After(d):
-		return nil
 	}
+	return nil
 }
 
 func (t *follower) gap(msg string, attrs ...any) {

@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"github.com/bouncetail/bouncetail/internal/logfile"
+	"github.com/bouncetail/bouncetail/internal/pace"
 )
 
 const (
@@ -74,10 +75,7 @@ func (j Journal) Follow(ctx context.Context, cursor []byte, send func(Chunk) err
 		if err := send(Chunk{CaughtUp: true, Problem: err}); err != nil {
 			return err
 		}
-		select {
-		case <-ctx.Done():
-		case <-time.After(restartPause):
-		}
+		pace.Sleep(ctx, restartPause)
 	}
 }
 

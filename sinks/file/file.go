@@ -27,6 +27,7 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/bouncetail/bouncetail/internal/pace"
 	"github.com/bouncetail/bouncetail/sinks"
 	"github.com/bouncetail/bouncetail/sinks/internal/wire"
 )
@@ -105,10 +106,8 @@ func (s *Sink) encode(events []sinks.Event) []byte {
 // nothing on a file system that has no locks.
 func lock(ctx context.Context, f *os.File) error {
 	for errors.Is(syscall.Flock(int(f.Fd()), syscall.LOCK_EX|syscall.LOCK_NB), syscall.EWOULDBLOCK) {
-		select {
-		case <-ctx.Done():
+		if !pace.Sleep(ctx, 10*time.Millisecond) {
 			return fmt.Errorf("wait for the lock on %s: %w", f.Name(), ctx.Err())
-		case <-time.After(10 * time.Millisecond):
 		}
 	}
 	return nil

@@ -14,8 +14,8 @@ import (
 	"net/http"
 	"time"
 
+	"github.com/bouncetail/bouncetail/internal/pace"
 	"github.com/bouncetail/bouncetail/sinks"
-	"github.com/bouncetail/bouncetail/sinks/internal/pace"
 	"github.com/bouncetail/bouncetail/sinks/internal/post"
 )
 

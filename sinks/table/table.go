@@ -24,8 +24,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/bouncetail/bouncetail/internal/pace"
 	"github.com/bouncetail/bouncetail/sinks"
-	"github.com/bouncetail/bouncetail/sinks/internal/pace"
 )
 
 // Options configure a Sink. IncludePaused and Command may be left out.
