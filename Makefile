@@ -3,7 +3,7 @@ ARCHES ?= amd64 arm64
 DIST ?= dist
 GOLANGCI_LINT ?= $(shell command -v golangci-lint || echo "$$(go env GOPATH)/bin/golangci-lint")
 
-.PHONY: build packages test lint check bench soak
+.PHONY: build packages test lint apidiff check bench soak
 
 build:
 	CGO_ENABLED=0 go build -trimpath -ldflags "-s -w -X main.version=$(VERSION)" -o bouncetail ./cmd/bouncetail
@@ -18,6 +18,9 @@ lint:
 	@files=$$(gofmt -l .) && test -z "$$files" || { echo "run gofmt -w on:" $$files >&2; exit 1; }
 	go vet ./...
 	$(GOLANGCI_LINT) run
+
+apidiff:
+	.ci/apidiff
 
 check: lint
 	go test -race ./...
