@@ -4,8 +4,6 @@ package config
 import (
 	"cmp"
 	"fmt"
-	"strconv"
-	"strings"
 	"time"
 
 	"github.com/bouncetail/bouncetail/parsers"
@@ -13,193 +11,303 @@ import (
 
 // Config is a whole configuration file.
 type Config struct {
-	StateDir   string     `toml:"state_dir"`
-	RulesDir   string     `toml:"rules_dir"`
-	MaxBacklog int        `toml:"max_backlog"`
-	Reading               // for every source that does not say otherwise
-	Sources    []Source   `toml:"source"`
-	Sinks      []Sink     `toml:"sink"`
-	Policy     Policy     `toml:"policy"`
-	Brake      Brake      `toml:"brake"`
-	Enforce    Enforce    `toml:"enforce"`
+	// StateDir is the folder that holds the state file and the socket. It is the only
+	// key that a reload does not apply.
+	StateDir string `toml:"state_dir"`
+	// RulesDir is the folder of the operator's rule files. Load sets it to rules.d
+	// beside the configuration if it is empty.
+	RulesDir string `toml:"rules_dir"`
+	// MaxBacklog is the most events that one sink's queue holds.
+	MaxBacklog int `toml:"max_backlog"`
+	// Reading applies to every source that does not say otherwise.
+	Reading
+	// Sources are the logs to follow. With none, the daemon finds the host's logs.
+	Sources []Source `toml:"source"`
+	// Sinks are the destinations for events.
+	Sinks []Sink `toml:"sink"`
+	// Policy says which failures pause or suppress an address.
+	Policy Policy `toml:"policy"`
+	// Brake says when hard bounces go to review instead of the list.
+	Brake Brake `toml:"brake"`
+	// Enforce configures the service through which Postfix refuses listed recipients.
+	Enforce Enforce `toml:"enforce"`
+	// Reputation says how blocks count against a sending address.
 	Reputation Reputation `toml:"reputation"`
-	DNSBL      DNSBL      `toml:"dnsbl"`
-	API        API        `toml:"api"`
-	Metrics    Metrics    `toml:"metrics"`
-	Fleet      Fleet      `toml:"fleet"`
+	// DNSBL says which block lists are asked about the sending addresses.
+	DNSBL DNSBL `toml:"dnsbl"`
+	// API configures the HTTP API and the dashboard.
+	API API `toml:"api"`
+	// Metrics says where /metrics and /healthz are served.
+	Metrics Metrics `toml:"metrics"`
+	// Fleet joins this host to others that keep the same list.
+	Fleet Fleet `toml:"fleet"`
 }
 
 // Reading is what a parser must be told because the log does not say it.
 type Reading struct {
-	Timezone       string            `toml:"timezone"`
-	CampaignHeader string            `toml:"campaign_header"`
-	InternalRelays []string          `toml:"internal_relays"`
-	SendingIP      string            `toml:"sending_ip"`
-	SendingIPs     map[string]string `toml:"sending_ips"`
+	// Timezone is the zone of stamps that have none, such as "Europe/Berlin". If it is
+	// empty, the local zone is used.
+	Timezone string `toml:"timezone"`
+	// CampaignHeader names the header that Postfix logs as the campaign.
+	CampaignHeader string `toml:"campaign_header"`
+	// InternalRelays lists the peers to which a delivery is a handoff: names or
+	// addresses, with or without a port, and CIDR prefixes. Nil means 127.0.0.1 and
+	// ::1 on any port but 25, and an empty list means none.
+	InternalRelays []string `toml:"internal_relays"`
+	// SendingIP is the address that mail is sent from, where the log does not say.
+	SendingIP string `toml:"sending_ip"`
+	// SendingIPs maps a syslog tag, or its leading parts, to the address that it sends
+	// from. A match here wins over SendingIP.
+	SendingIPs map[string]string `toml:"sending_ips"`
 }
 
 // A Source is a log to follow.
 type Source struct {
-	Type         string   `toml:"type"`
-	Path         string   `toml:"path"`
-	Format       string   `toml:"format"`
-	Start        string   `toml:"start"`
-	Poll         bool     `toml:"poll"`
-	Matches      []string `toml:"matches"`
+	// Type is "file", the default, or "journal".
+	Type string `toml:"type"`
+	// Path is the live log or a glob. For the journal, it is a folder of journal files
+	// to read in place of the system's.
+	Path string `toml:"path"`
+	// Format is "auto", the default, or one of "postfix", "exim" and "stalwart" to
+	// read only that MTA's lines.
+	Format string `toml:"format"`
+	// Start says where a first run begins: at the "beginning", which is the default
+	// and includes rotated files, or at the "end".
+	Start string `toml:"start"`
+	// Poll makes the daemon look at the file four times a second instead of using
+	// inotify, as a log on NFS needs.
+	Poll bool `toml:"poll"`
+	// Matches are journalctl's matches, such as "_SYSTEMD_UNIT=mail.service". Nil
+	// selects the mail facility and Stalwart.
+	Matches []string `toml:"matches"`
+	// TrustedUsers lists the names or IDs of the users whose journal entries count.
+	// Nil means root and the users that the MTAs usually run as.
 	TrustedUsers []string `toml:"trusted_users"`
+	// Reading overrides, key by key, what the top of the file says.
+	// [Config.ParserOptions] merges the two.
 	Reading
 }
 
 // A Sink is a destination for events.
 type Sink struct {
-	Name       string            `toml:"name"`
-	Type       string            `toml:"type"`
-	Events     []string          `toml:"events"`
-	Path       string            `toml:"path"`
-	URL        string            `toml:"url"`
-	SecretFile string            `toml:"secret_file"`
-	Headers    map[string]string `toml:"headers"`
-	Timeout    Duration          `toml:"timeout"`
+	// Name names the sink's queue and must be unique. It defaults to Type.
+	Name string `toml:"name"`
+	// Type is "webhook", "file", "table", "listmonk", "slack" or "pagerduty". Load
+	// rejects a key that does not apply to the type.
+	Type string `toml:"type"`
+	// Events lists the types of event, or patterns such as "alert.*", that a webhook,
+	// a file or Slack gets. Nil means the default of the sink's type, which
+	// [Sink.EventTypes] returns.
+	Events []string `toml:"events"`
+	// Path is the file that a file or table sink writes.
+	Path string `toml:"path"`
+	// URL is where the sink posts its events.
+	URL string `toml:"url"`
+	// SecretFile is the file that holds the webhook's secret, listmonk's token,
+	// Slack's URL or PagerDuty's routing key.
+	SecretFile string `toml:"secret_file"`
+	// Headers are added to each request of a webhook.
+	Headers map[string]string `toml:"headers"`
+	// Timeout limits one request. Zero means 15 seconds.
+	Timeout Duration `toml:"timeout"`
 
-	User          string   `toml:"user"`
-	Format        string   `toml:"format"`
-	Command       []string `toml:"command"`
-	IncludePaused bool     `toml:"include_paused"`
+	// User is listmonk's API user.
+	User string `toml:"user"`
+	// Format is the syntax of a table: "postfix", the default, or "exim".
+	Format string `toml:"format"`
+	// Command is a program and its arguments, run after a table is written.
+	Command []string `toml:"command"`
+	// IncludePaused puts paused addresses in a table beside the suppressed ones.
+	IncludePaused bool `toml:"include_paused"`
 }
 
 // Policy holds the thresholds by which failures change the list.
 type Policy struct {
-	NeverSuppress      []string `toml:"never_suppress"`
-	UnknownAction      string   `toml:"unknown_action"`
-	Strikes            int      `toml:"strikes"`
+	// NeverSuppress lists the addresses that are never listed or refused, in which "*"
+	// stands for any text. An entry made earlier stays on the list until it is
+	// removed, but is not enforced or replayed.
+	NeverSuppress []string `toml:"never_suppress"`
+	// UnknownAction is "review" or "suppress". It says what becomes of a recipient who
+	// is refused for good for a reason that no rule knows.
+	UnknownAction string `toml:"unknown_action"`
+	// Strikes is how many messages in a row must fail softly to pause an address. It
+	// is at most 50.
+	Strikes int `toml:"strikes"`
+	// ForgetStrikesAfter is how long an address's strikes are kept after the last one.
 	ForgetStrikesAfter Duration `toml:"forget_strikes_after"`
-	PauseFor           Duration `toml:"pause_for"`
-	SuppressFullAfter  Duration `toml:"suppress_full_after"`
-	SuppressSoftAfter  Duration `toml:"suppress_soft_after"`
-	SuppressSoftFor    Duration `toml:"suppress_soft_for"`
-	TrustDomainFor     Duration `toml:"trust_domain_for"`
-	OutageAfter        Duration `toml:"outage_after"`
+	// PauseFor is how long a pause lasts.
+	PauseFor Duration `toml:"pause_for"`
+	// SuppressFullAfter is how old the first strike must be for a full mailbox to be
+	// suppressed instead of paused.
+	SuppressFullAfter Duration `toml:"suppress_full_after"`
+	// SuppressSoftAfter is how old the first strike must be for an address to be
+	// suppressed instead of paused, whatever the soft reason.
+	SuppressSoftAfter Duration `toml:"suppress_soft_after"`
+	// SuppressSoftFor is how long a suppression for soft failures lasts.
+	SuppressSoftFor Duration `toml:"suppress_soft_for"`
+	// TrustDomainFor is how long after a domain took mail a domain_unknown failure
+	// there goes to review instead of suppressing. It is at most 30 days.
+	TrustDomainFor Duration `toml:"trust_domain_for"`
+	// OutageAfter is how long after the last remote delivery connection and DNS
+	// failures stop counting as strikes, since the fault may be ours.
+	OutageAfter Duration `toml:"outage_after"`
 }
 
 // Brake says when hard bounces are too many to be believed.
 type Brake struct {
-	Enabled          bool     `toml:"enabled"`
-	Window           Duration `toml:"window"`
-	Recipients       int      `toml:"recipients"`
-	Share            float64  `toml:"share"`
-	Deliveries       int      `toml:"deliveries"`
+	// Enabled lets the brake trip.
+	Enabled bool `toml:"enabled"`
+	// Window is the time over which hard bounces are counted. It is at most 2 hours.
+	Window Duration `toml:"window"`
+	// Recipients is how many distinct recipients must bounce hard at one domain or
+	// provider within Window to trip the brake.
+	Recipients int `toml:"recipients"`
+	// Share is the fraction of the attempts at that domain or provider that must also
+	// be hard bounces. It is over 0 and at most 1.
+	Share float64 `toml:"share"`
+	// Deliveries is how many deliveries the domain or provider must have taken for the
+	// brake to cover it.
+	Deliveries int `toml:"deliveries"`
+	// DeliveriesWithin is the time over which Deliveries are counted. It is at most 30
+	// days.
 	DeliveriesWithin Duration `toml:"deliveries_within"`
-	Domains          int      `toml:"domains"`
+	// Domains is how many distinct domains must be unknown within Window, while no
+	// remote mail is delivered, to trip the brake.
+	Domains int `toml:"domains"`
 }
 
 // Enforce configures the policy service for Postfix.
 type Enforce struct {
-	Listen        string `toml:"listen"`
-	IncludePaused bool   `toml:"include_paused"`
+	// Listen is the service's address, such as "127.0.0.1:19927". The service is off
+	// if it is empty. The protocol has no authentication, so keep it on loopback.
+	Listen string `toml:"listen"`
+	// IncludePaused defers mail to paused addresses with a 450 reply.
+	IncludePaused bool `toml:"include_paused"`
 }
 
 // Reputation holds the thresholds by which a sending address is judged.
 type Reputation struct {
-	Window                Duration `toml:"window"`
-	MinSent               int      `toml:"min_sent"`
-	BlacklistedRatio      float64  `toml:"blacklisted_ratio"`
-	BlacklistedDomains    int      `toml:"blacklisted_domains"`
-	BlacklistedProviders  int      `toml:"blacklisted_providers"`
-	QuarantineRatio       float64  `toml:"quarantine_ratio"`
-	QuarantineDomains     int      `toml:"quarantine_domains"`
-	WarningRatio          float64  `toml:"warning_ratio"`
-	WarningRejections     int      `toml:"warning_rejections"`
-	ReputationConcern     int      `toml:"reputation_concern"`
-	AuthenticationConcern int      `toml:"authentication_concern"`
-	InfrastructureConcern int      `toml:"infrastructure_concern"`
-	PolicyConcern         int      `toml:"policy_concern"`
-	ResolveAfter          Duration `toml:"resolve_after"`
+	// Window is the rolling time over which attempts are counted. It is from 1 second
+	// to 2 hours.
+	Window Duration `toml:"window"`
+	// MinSent is how many attempts a window needs to be judged. With fewer, the
+	// address is healthy.
+	MinSent int `toml:"min_sent"`
+	// BlacklistedRatio is the fraction of rejected attempts over which an address is
+	// blacklisted, if it also reaches BlacklistedDomains, BlacklistedProviders and
+	// ReputationConcern.
+	BlacklistedRatio float64 `toml:"blacklisted_ratio"`
+	// BlacklistedDomains is how many domains must reject an address for it to be
+	// blacklisted.
+	BlacklistedDomains int `toml:"blacklisted_domains"`
+	// BlacklistedProviders is how many major providers must reject an address for it
+	// to be blacklisted.
+	BlacklistedProviders int `toml:"blacklisted_providers"`
+	// QuarantineRatio is the fraction of rejected attempts over which an address is in
+	// quarantine, if it also reaches QuarantineDomains.
+	QuarantineRatio float64 `toml:"quarantine_ratio"`
+	// QuarantineDomains is how many domains must reject an address for it to be in
+	// quarantine.
+	QuarantineDomains int `toml:"quarantine_domains"`
+	// WarningRatio is the fraction of rejected attempts over which an address has the
+	// status warning.
+	WarningRatio float64 `toml:"warning_ratio"`
+	// WarningRejections is how many rejections for reputation give the status warning,
+	// whatever the ratio.
+	WarningRejections int `toml:"warning_rejections"`
+	// ReputationConcern is how many refusals in a window for a block list, reputation
+	// or spam raise an alert.
+	ReputationConcern int `toml:"reputation_concern"`
+	// AuthenticationConcern is how many refusals in a window for failed authentication
+	// raise an alert.
+	AuthenticationConcern int `toml:"authentication_concern"`
+	// InfrastructureConcern is how many refusals in a window for reverse DNS, the
+	// sender's address, TLS or relaying raise an alert.
+	InfrastructureConcern int `toml:"infrastructure_concern"`
+	// PolicyConcern is how many refusals in a window for a rate limit or another
+	// policy raise an alert.
+	PolicyConcern int `toml:"policy_concern"`
+	// ResolveAfter is how long a concern must be quiet for its alert to end.
+	ResolveAfter Duration `toml:"resolve_after"`
 }
 
 // DNSBL configures the checks of sending addresses against block lists.
 type DNSBL struct {
-	Enabled  bool     `toml:"enabled"` // the automatic ones
-	Zones    []string `toml:"zones"`
-	Resolver string   `toml:"resolver"`
+	// Enabled turns on the automatic checks. The operator can ask for a check either
+	// way.
+	Enabled bool `toml:"enabled"`
+	// Zones are the DNS zones of the 1 to 64 block lists to ask.
+	Zones []string `toml:"zones"`
+	// Resolver is the IP address of a DNS resolver, with or without a port. If it is
+	// empty, the system's resolver is used.
+	Resolver string `toml:"resolver"`
+	// Interval is the time between the regular checks of one address.
 	Interval Duration `toml:"interval"`
-	Timeout  Duration `toml:"timeout"`
+	// Timeout limits one check of all zones together. It is at most 30 seconds.
+	Timeout Duration `toml:"timeout"`
 }
 
 // API configures the HTTP API and the dashboard on TCP.
 type API struct {
-	Listen          string `toml:"listen"`
-	TokenFile       string `toml:"token_file"`
-	TLSCertFile     string `toml:"tls_cert_file"`
-	TLSKeyFile      string `toml:"tls_key_file"`
+	// Listen is the API's TCP address, and needs a TokenFile. Without one, Load clears
+	// the default address, which keeps the API off TCP.
+	Listen string `toml:"listen"`
+	// TokenFile is the file that holds the token that clients must present.
+	TokenFile string `toml:"token_file"`
+	// TLSCertFile is the PEM file of the server's certificate. With TLSKeyFile, it
+	// turns on HTTPS.
+	TLSCertFile string `toml:"tls_cert_file"`
+	// TLSKeyFile is the PEM file of the private key for TLSCertFile.
+	TLSKeyFile string `toml:"tls_key_file"`
+	// StalwartKeyFile is the file that holds the key with which Stalwart signs its
+	// webhook.
 	StalwartKeyFile string `toml:"stalwart_key_file"`
-	RateLimit       int    `toml:"rate_limit"`
-	Testing         bool   `toml:"testing"`
+	// RateLimit is how many requests a second one client address may make.
+	RateLimit int `toml:"rate_limit"`
+	// Testing allows clients to simulate failures.
+	Testing bool `toml:"testing"`
 }
 
 // Fleet makes this host one of many that keep one list. It is off without a URL.
 type Fleet struct {
-	URL             string   `toml:"url"`
-	Role            string   `toml:"role"`
-	Name            string   `toml:"name"`
-	Replicas        int      `toml:"replicas"`
-	ReorderWindow   Duration `toml:"reorder_window"`
-	ReorderLimit    int      `toml:"reorder_limit"`
-	TakeOver        bool     `toml:"take_over"`
-	User            string   `toml:"user"`
-	SecretFile      string   `toml:"secret_file"`
-	CredentialsFile string   `toml:"credentials_file"`
-	TLSCAFile       string   `toml:"tls_ca_file"`
-	TLSCertFile     string   `toml:"tls_cert_file"`
-	TLSKeyFile      string   `toml:"tls_key_file"`
+	// URL names the NATS broker as "nats://HOST:PORT" or "tls://HOST:PORT", with
+	// commas between several servers.
+	URL string `toml:"url"`
+	// Role is "edge" for a host that reports its attempts, or "hub" for the host that
+	// decides the list.
+	Role string `toml:"role"`
+	// Name identifies this host in the fleet. It defaults to the host name.
+	Name string `toml:"name"`
+	// Replicas is how many copies of each stream the broker keeps, from 1 to 5. It
+	// applies when the streams are made, and a hub raises a lower number to its own.
+	Replicas int `toml:"replicas"`
+	// ReorderWindow is how long a hub remembers deliveries, so that it can judge the
+	// failures that a slower edge reports late.
+	ReorderWindow Duration `toml:"reorder_window"`
+	// ReorderLimit is the number of recipients beyond which the hub may remember
+	// deliveries for less than ReorderWindow.
+	ReorderLimit int `toml:"reorder_limit"`
+	// TakeOver lets a hub with a new state replace one that is gone. Doing so empties
+	// the edges' lists.
+	TakeOver bool `toml:"take_over"`
+	// User is the user name for the broker, whose password is in SecretFile.
+	User string `toml:"user"`
+	// SecretFile is the file that holds User's password, or a token if User is empty.
+	SecretFile string `toml:"secret_file"`
+	// CredentialsFile is a NATS .creds file with which to log in to the broker.
+	CredentialsFile string `toml:"credentials_file"`
+	// TLSCAFile is the PEM file of the authority that signed the broker's certificate.
+	TLSCAFile string `toml:"tls_ca_file"`
+	// TLSCertFile is the PEM file of the certificate that this host shows the broker.
+	TLSCertFile string `toml:"tls_cert_file"`
+	// TLSKeyFile is the PEM file of the private key for TLSCertFile.
+	TLSKeyFile string `toml:"tls_key_file"`
 }
 
 // Metrics configures the endpoint for /metrics and /healthz.
 type Metrics struct {
+	// Listen is the endpoint's address. The endpoint is off if it is empty.
 	Listen string `toml:"listen"`
-}
-
-// Default returns the configuration that an empty file gives.
-func Default() *Config {
-	const day = 24 * time.Hour
-	return &Config{
-		StateDir:   "/var/lib/bouncetail",
-		MaxBacklog: 1_000_000,
-		Reading:    Reading{CampaignHeader: "X-Campaign-ID"},
-		Policy: Policy{
-			NeverSuppress:      []string{"postmaster@*", "abuse@*"},
-			UnknownAction:      "review",
-			Strikes:            3,
-			ForgetStrikesAfter: Duration{90 * day},
-			PauseFor:           Duration{72 * time.Hour},
-			SuppressFullAfter:  Duration{48 * time.Hour},
-			SuppressSoftAfter:  Duration{30 * day},
-			SuppressSoftFor:    Duration{90 * day},
-			TrustDomainFor:     Duration{7 * day},
-			OutageAfter:        Duration{time.Hour},
-		},
-		Brake: Brake{
-			Enabled: true, Window: Duration{15 * time.Minute}, Recipients: 25, Share: 0.8,
-			Deliveries: 25, DeliveriesWithin: Duration{day}, Domains: 25,
-		},
-		Reputation: Reputation{
-			Window: Duration{15 * time.Minute}, MinSent: 50,
-			BlacklistedRatio: 0.05, BlacklistedDomains: 3, BlacklistedProviders: 2,
-			QuarantineRatio: 0.03, QuarantineDomains: 2,
-			WarningRatio: 0.02, WarningRejections: 5,
-			ReputationConcern: 2, AuthenticationConcern: 3, InfrastructureConcern: 3, PolicyConcern: 5,
-			ResolveAfter: Duration{time.Hour},
-		},
-		DNSBL: DNSBL{
-			Enabled: true, Interval: Duration{6 * time.Hour}, Timeout: Duration{5 * time.Second},
-			Zones: []string{
-				"zen.spamhaus.org", "b.barracudacentral.org", "bl.spamcop.net", "psbl.surriel.com",
-				"bl.mailspike.net", "bl.spameatingmonkey.net", "bl.blocklist.de", "dnsbl-1.uceprotect.net",
-			},
-		},
-		API:     API{Listen: "127.0.0.1:19926", RateLimit: 200},
-		Fleet:   Fleet{Replicas: 1, ReorderWindow: Duration{15 * time.Minute}, ReorderLimit: 2_000_000},
-		Metrics: Metrics{Listen: "127.0.0.1:19925"},
-	}
 }
 
 // ParserOptions returns the options for reading s: its own keys, and for the
@@ -228,39 +336,4 @@ func loadZone(name string) (*time.Location, error) {
 		return nil, fmt.Errorf("unknown time zone %q: use a name such as \"Europe/Berlin\" or \"UTC\"", name)
 	}
 	return zone, nil
-}
-
-// A Duration is written like "90s", "15m", "72h" or "90d", and is positive.
-type Duration struct{ time.Duration }
-
-// UnmarshalText implements encoding.TextUnmarshaler.
-func (d *Duration) UnmarshalText(text []byte) error {
-	s := string(text)
-	if days, ok := strings.CutSuffix(s, "d"); ok {
-		if n, err := strconv.ParseFloat(days, 64); err == nil {
-			s = fmt.Sprintf("%fh", n*24)
-		}
-	}
-	v, err := time.ParseDuration(s)
-	if err != nil || v <= 0 {
-		return fmt.Errorf("%q is not a duration: write one such as \"30s\", \"15m\", \"72h\" or \"90d\"", text)
-	}
-	d.Duration = v
-	return nil
-}
-
-// MarshalText implements encoding.TextMarshaler.
-func (d Duration) MarshalText() ([]byte, error) { return []byte(d.String()), nil }
-
-// String writes d in the largest unit that fits it exactly.
-func (d Duration) String() string {
-	switch {
-	case d.Duration > 72*time.Hour && d.Duration%(24*time.Hour) == 0:
-		return fmt.Sprintf("%dd", d.Duration/(24*time.Hour))
-	case d.Duration > 0 && d.Duration%time.Hour == 0:
-		return fmt.Sprintf("%dh", d.Duration/time.Hour)
-	case d.Duration > 0 && d.Duration%time.Minute == 0:
-		return fmt.Sprintf("%dm", d.Duration/time.Minute)
-	}
-	return d.Duration.String()
 }
