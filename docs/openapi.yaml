@@ -276,6 +276,7 @@ components:
         diagnostic: {type: string}
         relay: {type: string}
         relay_ip: {type: string}
+        relay_port: {type: integer}
         sending_ip: {type: string}
         class: {type: string, enum: [delivered, hard, soft, block, unknown]}
         reason: {type: string}

@@ -33,6 +33,7 @@ type Attempt struct {
 
 	Relay     string `json:"relay"`
 	RelayIP   string `json:"relay_ip,omitempty"`
+	RelayPort int    `json:"relay_port,omitempty"` // 0 where the log does not say
 	SendingIP string `json:"sending_ip"`
 
 	classifier.Verdict // empty until Classify is called

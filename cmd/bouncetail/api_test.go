@@ -14,8 +14,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/bouncetail/bouncetail/internal/agent"
 	"github.com/bouncetail/bouncetail/internal/dnstest"
+	"github.com/bouncetail/bouncetail/internal/monitor"
+	"github.com/bouncetail/bouncetail/internal/query"
 	"github.com/bouncetail/bouncetail/internal/reputation"
 	"github.com/bouncetail/bouncetail/sinks"
 )
@@ -64,9 +65,9 @@ func (h apiHost) call(want int, method, path, body string) string {
 	return text
 }
 
-func (h apiHost) reputation(ip string) agent.Reputation {
+func (h apiHost) reputation(ip string) monitor.Reputation {
 	h.t.Helper()
-	return jsonLines[agent.Reputation](h.t, h.call(200, "GET", "/api/ips/"+ip+"/reputation", ""))[0]
+	return jsonLines[monitor.Reputation](h.t, h.call(200, "GET", "/api/ips/"+ip+"/reputation", ""))[0]
 }
 
 func (h *host) alerts(kind string) []sinks.Alert {
@@ -237,14 +238,14 @@ func TestTheListOverHTTP(t *testing.T) {
 	h.call(400, "POST", "/api/suppressions", `{"recipient":"d@example.com","reason":"rude"}`)
 	h.call(400, "PUT", "/api/suppressions/d@example.com", `{"expires_at":"2090-01-01T00:00:00+24:00"}`)
 	h.call(413, "POST", "/api/suppressions", strings.Repeat(" ", 8<<20+1))
-	var page agent.Page[json.RawMessage]
+	var page query.Page[json.RawMessage]
 	check(t, json.Unmarshal([]byte(h.call(200, "GET", "/api/suppressions?limit=1", "")), &page))
 	contains(t, h.call(200, "GET", "/api/suppressions?after="+page.Next, ""), `{"items":[{"recipient":"c@example.com","state":"suppressed","class":"hard"`)
 	h.call(200, "DELETE", "/api/suppressions/a%2Fb@example.com", "")
 	h.call(404, "DELETE", "/api/suppressions/a%2Fb@example.com", "")
 
-	// Neither a zone that cannot be written nor a pause without end keeps a dead address off the list.
-	h.call(200, "PUT", "/api/suppressions/e@example.com", `{"state":"paused"}`)
+	// Neither a zone that cannot be written nor an imported pause without end keeps a dead address off the list.
+	h.call(200, "POST", "/api/suppressions/import", `{"entries":[{"recipient":"e@example.com","state":"paused","reason":"mailbox_full"}]}`)
 	line := postfixLine(time.Now(), "A1", "e@example.com", noSuchUser)
 	h.append("mail.log", "2026-12-20T04:09:08+24:00"+line[strings.IndexByte(line, ' '):]+line)
 	h.settle(1)

@@ -157,7 +157,7 @@ func BenchmarkLargeState(b *testing.B) {
 	tx := st.Begin()
 	deferred := []byte(`{"sender":"news@example.com","deferred":[{"to":"a@example.com","relay":"none","dsn":"4.4.1","reason":"connect to mx.example.com[192.0.2.1]:25: Connection timed out"}]}`)
 	for i := range 500_000 {
-		tx.Messages(log).Put(fmt.Sprintf("postfix mail1 %05XF%05X", i*2, i), deferred)
+		tx.Sources.Messages(log).Put(fmt.Sprintf("postfix mail1 %05XF%05X", i*2, i), deferred)
 	}
 	check(b, errors.Join(tx.Commit(), st.Close(), os.Rename(h.path("state/bouncetail.db"), h.path("large.db"))))
 
@@ -251,7 +251,7 @@ func fill(b *testing.B, h *host, n int) {
 			Diagnostic: "550 5.1.1 <" + key + ">: Recipient address rejected: User unknown in virtual mailbox table", Relay: "mx.example.com",
 			Verdict: classifier.Verdict{Class: classifier.Hard, Reason: classifier.UserUnknown},
 		}
-		tx.SetHistory(key, policy.History{Entry: policy.NewEntry(key, new(policy.History), &a, a.Time)})
+		tx.Recipients.Set(key, policy.RecipientState{Entry: policy.NewEntry(key, new(policy.RecipientState), &a, a.Time)})
 		if i%50_000 == 0 {
 			check(b, tx.Commit())
 		}

@@ -12,6 +12,7 @@ import (
 
 	"github.com/bouncetail/bouncetail/classifier"
 	"github.com/bouncetail/bouncetail/internal/display"
+	"github.com/bouncetail/bouncetail/internal/fault"
 	"github.com/bouncetail/bouncetail/internal/logfile"
 )
 
@@ -43,7 +44,7 @@ Without REPLY, each line of stdin is a reply or {"reply": ..., "phase": ...}.`,
 		Example: `  bouncetail classify "550 5.1.1 User unknown"`,
 		RunE: func(_ *cobra.Command, args []string) error {
 			if phase != "" && !phase.Valid() {
-				return usagef("--phase %q is not one of %s", phase, phases)
+				return fault.Invalidf("--phase %q is not one of %s", phase, phases)
 			}
 			_, c, err := e.rules()
 			if err != nil {
@@ -54,7 +55,7 @@ Without REPLY, each line of stdin is a reply or {"reply": ..., "phase": ...}.`,
 			}
 			q := question{strings.Join(args, " "), phase}
 			if strings.TrimSpace(q.Reply) == "" {
-				return usagef("the reply is empty")
+				return fault.Invalidf("the reply is empty")
 			}
 			a := q.ask(c)
 			return e.show(a, a.print)

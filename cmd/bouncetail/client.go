@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"log/slog"
 	"net/url"
 	"os"
 	"os/user"
@@ -15,10 +14,10 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/bouncetail/bouncetail/classifier"
-	"github.com/bouncetail/bouncetail/config"
-	"github.com/bouncetail/bouncetail/internal/agent"
 	"github.com/bouncetail/bouncetail/internal/api"
+	"github.com/bouncetail/bouncetail/internal/daemon"
 	"github.com/bouncetail/bouncetail/internal/dnsbl"
+	"github.com/bouncetail/bouncetail/internal/service"
 	"github.com/bouncetail/bouncetail/internal/store"
 )
 
@@ -41,17 +40,17 @@ func (e *env) newState() (*api.Client, error) {
 	if err != nil {
 		return nil, err
 	}
-	rules := sync.OnceValues(func() (*classifier.Classifier, error) { return loadRules(cfg.RulesDir) })
+	rules := sync.OnceValues(func() (*classifier.Classifier, error) { return daemon.LoadRules(cfg.RulesDir) })
 	return &api.Client{
 		StateDir: cfg.StateDir,
 		Options:  api.Options{DNSBL: dnsbl.New(cfg.DNSBL)},
 		Actor:    whoAmI(),
-		Open: func() (*agent.Agent, *store.Store, error) {
+		Open: func() (*service.Service, *store.Store, error) {
 			c, err := rules()
 			if err != nil {
 				return nil, nil, err
 			}
-			return openAgent(cfg, c)
+			return daemon.OpenOffline(cfg, c, buildVersion())
 		},
 	}, nil
 }
@@ -73,28 +72,6 @@ func whoAmI() string {
 	return cmp.Or(os.Getenv("SUDO_USER"), name)
 }
 
-// openAgent opens the state for a command, while no daemon runs.
-func openAgent(cfg *config.Config, rules *classifier.Classifier) (*agent.Agent, *store.Store, error) {
-	st, err := store.Open(cfg.StateDir)
-	if err != nil {
-		return nil, nil, err
-	}
-	a, err := agent.New(agent.Options{
-		Config: cfg, Store: st, Classifier: rules, Counters: agent.NewCounters(buildVersion()), Log: slog.New(slog.DiscardHandler),
-	})
-	if err == nil {
-		subscriptions := map[string][]string{}
-		for _, sink := range cfg.Sinks {
-			subscriptions[sink.Name] = sink.EventTypes()
-		}
-		err = a.Standby(subscriptions)
-	}
-	if err != nil {
-		return nil, nil, errors.Join(err, st.Close())
-	}
-	return a, st, nil
-}
-
 // fetch makes one request.
 func fetch[T any](cmd *cobra.Command, e *env, method, path string, in any) (out T, _ error) {
 	c, err := e.client()
@@ -114,13 +91,13 @@ func ask[T any](cmd *cobra.Command, e *env, method, path string, in any, text fu
 	return e.show(out, func(p *printer) { text(p, out) })
 }
 
-// list prints every item of a paged listing.
-func list[T any](cmd *cobra.Command, e *env, path string, query url.Values, p *printer, text func(*printer, T)) error {
+// printEach prints every item of a paged listing.
+func printEach[T any](cmd *cobra.Command, e *env, path string, params url.Values, p *printer, text func(*printer, T)) error {
 	c, err := e.client()
 	if err != nil {
 		return err
 	}
-	return p.close(api.Each(cmd.Context(), c, path, query, func(item T) error {
+	return p.close(api.Each(cmd.Context(), c, path, params, func(item T) error {
 		p.item(item, func() { text(p, item) })
 		return p.err
 	}))

@@ -106,7 +106,7 @@ func TestAnAlertRaisedByALineDatedYearsAheadIsDueToEnd(t *testing.T) {
 	t.Parallel()
 	h := onePass(t, repeated(3, time.Now().AddDate(5, 0, 0), "a#@example#.net", blocked))
 	h.view(func(tx *store.Tx) {
-		alert := tx.OpenAlerts()["reputation unknown"]
+		alert := tx.Alerts.Open()["reputation unknown"]
 		if alert == nil || time.Until(alert.Until) > 24*time.Hour {
 			t.Errorf("the alert is %+v", alert)
 		}

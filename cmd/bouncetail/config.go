@@ -1,23 +1,13 @@
 package main
 
 import (
-	"cmp"
 	"context"
-	"errors"
-	"fmt"
-	"io/fs"
-	"log/slog"
-	"os"
-	"os/exec"
-	"os/user"
-	"path/filepath"
-	"strconv"
 	"strings"
-	"syscall"
 
 	"github.com/spf13/cobra"
 
-	"github.com/bouncetail/bouncetail/config"
+	"github.com/bouncetail/bouncetail/internal/daemon"
+	"github.com/bouncetail/bouncetail/internal/fault"
 )
 
 func configCommand(e *env) *cobra.Command {
@@ -32,39 +22,14 @@ Run by root, it checks as the user who owns the state folder.`,
 	})
 }
 
-// A checked configuration is what config check prints.
-type checked struct {
-	File     string   `json:"file"`
-	User     string   `json:"user,omitempty"` // if not the one who asked
-	StateDir string   `json:"state_dir"`
-	Logs     []string `json:"logs"`
-	Sinks    []string `json:"sinks"`
-	Warnings []string `json:"warnings"`
-}
-
 func checkConfig(ctx context.Context, e *env) error {
-	c := checked{File: e.configFile(), Logs: []string{}, Sinks: []string{}, Warnings: []string{}}
-	if c.File == "" {
-		return usagef("there is no %s; name a file with --config", systemConfig)
+	file := e.configFile()
+	if file == "" {
+		return fault.Invalidf("there is no %s; name a file with --config", daemon.SystemConfig)
 	}
-	cfg, err := e.load(c.File)
+	c, err := daemon.Check(ctx, file, e.load, whoAmI())
 	if err != nil {
 		return err
-	}
-	if c.User, err = becomeOwner(cfg.StateDir); err != nil {
-		return err
-	}
-	if cfg, _, err = e.rules(); err != nil { // Again, as that user.
-		return err
-	}
-	c.StateDir = cfg.StateDir
-	creds, credentialsErr := readCredentials(cfg.API)
-	if creds.token != "" && len(creds.token) < 16 {
-		c.warn("the API's token is short enough to guess; make one with 'openssl rand -hex 32'")
-	}
-	_, fleetErr := newNode(cfg.Fleet, false, nil)
-	if err := errors.Join(c.checkSinks(cfg), credentialsErr, fleetErr, c.checkSources(ctx, cfg)); err != nil {
-		return usageError{err}
 	}
 	return e.show(c, func(p *printer) {
 		p.field("config", c.File+" is valid")
@@ -78,72 +43,4 @@ func checkConfig(ctx context.Context, e *env) error {
 			p.field("warning", warning)
 		}
 	})
-}
-
-func (c *checked) checkSinks(cfg *config.Config) error {
-	for _, sink := range cfg.Sinks {
-		c.Sinks = append(c.Sinks, sink.Name)
-		if c.File == systemConfig && sink.Path != "" && !strings.HasPrefix(sink.Path, cfg.StateDir+"/") {
-			c.warn("sink %s: the service can write there only after 'systemctl edit bouncetail' with [Service] ReadWritePaths=%s", sink.Name, filepath.Dir(sink.Path))
-		}
-		if cfg.Fleet.Role == "edge" && sink.Path == "" {
-			c.warn("sink %s: every edge sends the whole fleet's changes, so it belongs on the hub", sink.Name)
-		}
-		if len(sink.Command) > 0 {
-			if _, err := exec.LookPath(sink.Command[0]); err != nil {
-				c.warn("sink %s: %v; give the full path of its command", sink.Name, err)
-			}
-		}
-		if sink.Type == "webhook" && sink.SecretFile == "" {
-			c.warn("sink %s has no secret_file, so its requests are not signed", sink.Name)
-		}
-	}
-	if len(c.Sinks) == 0 && cfg.Fleet.Role != "edge" {
-		c.warn("no [[sink]] is configured, so events go nowhere")
-	}
-	_, err := newSinks(cfg, nil, false)
-	return err
-}
-
-func (c *checked) checkSources(ctx context.Context, cfg *config.Config) error {
-	sources, err := chooseSources(ctx, cfg, nil, nil, slog.New(slog.DiscardHandler))
-	errs := []error{err}
-	for _, source := range sources {
-		files, err := checkSource(ctx, source)
-		c.Logs = append(c.Logs, files...)
-		switch {
-		case errors.Is(err, fs.ErrNotExist): // It may be between rotations, and will be waited for.
-			c.warn("%v", err)
-		case errors.Is(err, fs.ErrPermission) && source.Type == "file":
-			errs = append(errs, fmt.Errorf("cannot read %s: permission denied; %s", source.Path, accessRemedy(source.Path, cmp.Or(c.User, whoAmI()))))
-		default:
-			errs = append(errs, err)
-		}
-	}
-	return errors.Join(errs...)
-}
-
-func (c *checked) warn(format string, args ...any) {
-	c.Warnings = append(c.Warnings, fmt.Sprintf(format, args...))
-}
-
-// accessRemedy says how to let a user read a log, going by the group of the log
-// or of the folder that hides it.
-func accessRemedy(path, name string) string {
-	if matches, _ := filepath.Glob(path); len(matches) > 0 {
-		path = matches[0]
-	}
-	for ; path != "/"; path = filepath.Dir(path) {
-		info, err := os.Stat(path)
-		if err != nil {
-			continue
-		}
-		gid := info.Sys().(*syscall.Stat_t).Gid
-		if group, err := user.LookupGroupId(strconv.Itoa(int(gid))); err == nil && gid != 0 && info.Mode()&0o040 != 0 {
-			return fmt.Sprintf("run 'usermod -aG %s %s' and restart the service", group.Name, name)
-		}
-		break
-	}
-	return `no group may read it: use a source of type "journal" with group systemd-journal, or give the service the drop-in ` +
-		"[Service] AmbientCapabilities=CAP_DAC_READ_SEARCH and CapabilityBoundingSet=CAP_DAC_READ_SEARCH, which this check cannot see"
 }

@@ -77,3 +77,26 @@ func TestAFullDiskIsWaitedOut(t *testing.T) {
 		})
 	}
 }
+
+func TestACommandThatFailsOnAFullDiskChangesNothingLater(t *testing.T) {
+	t.Parallel()
+	h := newHost(t, followMailLog+archiveSink)
+	fill, free := h.smallDisk("state")
+	h.append("mail.log", "")
+	h.start()
+	fill()
+	var failed string
+	for i := 0; failed == ""; i++ { // The first few may fit into the file's free pages.
+		address := fmt.Sprintf("a%d@example.com", i)
+		if h.command("suppressions", "add", address, "--note", strings.Repeat("é", 1000)).Run() != nil {
+			failed = address
+		}
+	}
+	free()
+	h.run("suppressions", "add", "later@example.com")
+	h.awaitArchived("later@example.com")
+	h.awaitHealth(http.StatusOK, "")
+	if strings.Contains(h.run("suppressions", "list")+h.archived(), failed) {
+		t.Errorf("%s was added all the same", failed)
+	}
+}

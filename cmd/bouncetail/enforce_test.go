@@ -9,7 +9,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/bouncetail/bouncetail/internal/agent"
+	"github.com/bouncetail/bouncetail/internal/service"
 	"github.com/bouncetail/bouncetail/sinks"
 )
 
@@ -92,7 +92,7 @@ func TestAFullQueueIsAlertedOnAndMadeGood(t *testing.T) {
 	h.reload("msg=reloaded")
 	h.settle(45)
 	h.run("sinks", "replay", "app")
-	h.await("the alerts to end", func(st agent.Status) bool { return len(st.Alerts) == 0 })
+	h.await("the alerts to end", func(st service.Status) bool { return len(st.Alerts) == 0 })
 	h.settle(45)
 	got := ""
 	for _, e := range r.events() {

@@ -9,9 +9,9 @@ import (
 
 	"github.com/bouncetail/bouncetail/classifier"
 	"github.com/bouncetail/bouncetail/config"
+	"github.com/bouncetail/bouncetail/internal/daemon"
+	"github.com/bouncetail/bouncetail/internal/fault"
 )
-
-const systemConfig = "/etc/bouncetail/config.toml"
 
 // env holds the flags that every command takes.
 type env struct {
@@ -27,10 +27,10 @@ func (e *env) configFile() string {
 	if e.configPath != "" {
 		return e.configPath
 	}
-	if _, err := os.Stat(systemConfig); errors.Is(err, fs.ErrNotExist) {
+	if _, err := os.Stat(daemon.SystemConfig); errors.Is(err, fs.ErrNotExist) {
 		return ""
 	}
-	return systemConfig
+	return daemon.SystemConfig
 }
 
 // load reads a configuration file. With none, it returns the defaults with a
@@ -40,7 +40,7 @@ func (e *env) load(path string) (*config.Config, error) {
 	if path != "" {
 		var err error
 		if cfg, err = config.Load(path); err != nil {
-			return nil, usageError{err}
+			return nil, fault.Invalid(err)
 		}
 	}
 	var err error
@@ -62,18 +62,6 @@ func (e *env) rules() (*config.Config, *classifier.Classifier, error) {
 	if err != nil {
 		return nil, nil, err
 	}
-	c, err := loadRules(cfg.RulesDir)
+	c, err := daemon.LoadRules(cfg.RulesDir)
 	return cfg, c, err
-}
-
-// loadRules returns the built-in rules with the operator's from dir, if that is not "".
-func loadRules(dir string) (*classifier.Classifier, error) {
-	if dir == "" {
-		return classifier.New(nil)
-	}
-	c, err := classifier.New(os.DirFS(dir))
-	if err != nil {
-		return nil, usagef("rules in %s: %w", dir, err)
-	}
-	return c, nil
 }

@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/bouncetail/bouncetail/internal/agent"
+	"github.com/bouncetail/bouncetail/internal/query"
 	"github.com/bouncetail/bouncetail/parsers"
 )
 
@@ -24,7 +24,7 @@ func explainCommand(e *env) *cobra.Command {
 	}
 }
 
-func printStory(p *printer, s agent.Story) {
+func printStory(p *printer, s query.Story) {
 	p.field("address", s.Recipient)
 	if entry := s.Entry; entry == nil {
 		p.field("state", "not listed")

@@ -312,7 +312,7 @@ func (h *host) strikes(events []sinks.Event) map[string][]policy.Strike {
 	h.view(func(tx *store.Tx) {
 		for _, e := range events {
 			if key, ok := policy.Key(jsonLines[struct{ Recipient string }](h.t, string(e.Data))[0].Recipient); ok {
-				strikes[key] = tx.History(key).Strikes
+				strikes[key] = tx.Recipients.Get(key).Strikes
 			}
 		}
 	})

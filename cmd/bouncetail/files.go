@@ -6,6 +6,7 @@ import (
 	"os"
 	"path/filepath"
 
+	"github.com/bouncetail/bouncetail/internal/fault"
 	"github.com/bouncetail/bouncetail/internal/store"
 )
 
@@ -15,7 +16,7 @@ func openInput(args []string) (*os.File, error) {
 		return os.Open(args[0])
 	}
 	if isTerminal(os.Stdin) {
-		return nil, usagef("name a file, or pipe one in")
+		return nil, fault.Invalidf("name a file, or pipe one in")
 	}
 	return os.Stdin, nil
 }
@@ -28,11 +29,11 @@ func (e *env) writeOutput(stateDir, name string, write func(*os.File) error) err
 	}
 	if target, err := os.Lstat(name); err == nil {
 		if !target.Mode().IsRegular() {
-			return usagef("%s is not a regular file; name one, or redirect stdout", name)
+			return fault.Invalidf("%s is not a regular file; name one, or redirect stdout", name)
 		}
 		for what, path := range map[string]string{"state": filepath.Join(stateDir, store.FileName), "configuration": e.configFile()} {
 			if own, err := os.Stat(path); err == nil && os.SameFile(own, target) {
-				return usagef("%s is the %s itself; name another file", name, what)
+				return fault.Invalidf("%s is the %s itself; name another file", name, what)
 			}
 		}
 	}

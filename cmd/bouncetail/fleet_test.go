@@ -14,8 +14,8 @@ import (
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
-	"github.com/bouncetail/bouncetail/internal/agent"
 	"github.com/bouncetail/bouncetail/internal/policy"
+	"github.com/bouncetail/bouncetail/internal/service"
 )
 
 // A broker is one nats-server.
@@ -200,7 +200,7 @@ func TestAHostJoinsAndCarriesOnAlone(t *testing.T) {
 	hub.settle(1)
 	contains(t, hub.list(), "own@example.com suppressed", "full@example.com paused", "manual@example.com")
 	edge.awaitList(hub.list())
-	hub.await("word from the edge", func(st agent.Status) bool { return len(st.Edges) == 1 && st.Edges[0].LagAttempts == 0 })
+	hub.await("word from the edge", func(st service.Status) bool { return len(st.Edges) == 1 && st.Edges[0].LagAttempts == 0 })
 	_, metrics := get(t, hub.metrics+"/metrics")
 	contains(t, metrics, `bouncetail_edge_lag_attempts{edge="mx1"} 0`)
 

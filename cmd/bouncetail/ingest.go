@@ -7,8 +7,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/bouncetail/bouncetail/internal/agent"
 	"github.com/bouncetail/bouncetail/internal/api"
+	"github.com/bouncetail/bouncetail/internal/query"
+	"github.com/bouncetail/bouncetail/internal/service"
 	"github.com/bouncetail/bouncetail/parsers"
 	"github.com/bouncetail/bouncetail/parsers/dsn"
 )
@@ -63,7 +64,7 @@ func ingest(cmd *cobra.Command, e *env, args []string, trust bool) error {
 		if len(attempts) == 0 {
 			continue
 		}
-		var page agent.Page[agent.Ingested]
+		var page query.Page[service.Ingested]
 		if err := c.Call(cmd.Context(), http.MethodPost, "/api/ingest", api.Ingestion{Attempts: attempts, Trust: trust}, &page); err != nil {
 			return p.close(err)
 		}

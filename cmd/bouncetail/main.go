@@ -14,17 +14,12 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/bouncetail/bouncetail/internal/api"
+	"github.com/bouncetail/bouncetail/internal/daemon"
 	"github.com/bouncetail/bouncetail/internal/display"
+	"github.com/bouncetail/bouncetail/internal/fault"
 )
 
 func main() { os.Exit(execute()) }
-
-// A usageError is a fault in the command line or the configuration.
-type usageError struct{ error }
-
-func (e usageError) Unwrap() error { return e.error }
-
-func usagef(format string, args ...any) error { return usageError{fmt.Errorf(format, args...)} }
 
 func execute() int {
 	root := rootCommand()
@@ -44,7 +39,7 @@ func execute() int {
 	switch {
 	case errors.Is(err, errTryLater):
 		return 75
-	case !started, errors.As(err, new(usageError)), refused != nil && refused.Status == http.StatusBadRequest:
+	case !started, errors.Is(err, fault.ErrInvalid), refused != nil && refused.Status == http.StatusBadRequest:
 		return 2
 	}
 	return 1
@@ -60,7 +55,7 @@ func rootCommand() *cobra.Command {
 	root.SilenceErrors, root.SilenceUsage = true, true
 	root.Version = buildVersion()
 	flags := root.PersistentFlags()
-	flags.StringVar(&e.configPath, "config", "", "read the configuration from `FILE` (default "+systemConfig+", if it exists)")
+	flags.StringVar(&e.configPath, "config", "", "read the configuration from `FILE` (default "+daemon.SystemConfig+", if it exists)")
 	flags.StringVar(&e.stateDir, "state-dir", "", "keep the state in `DIR`")
 	flags.BoolVar(&e.json, "json", false, "print JSON, or JSON Lines for a list")
 	return root

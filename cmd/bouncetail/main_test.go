@@ -3,6 +3,7 @@ package main
 import (
 	"bytes"
 	"encoding/json"
+	"flag"
 	"fmt"
 	"io"
 	"net"
@@ -10,14 +11,17 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"runtime"
 	"runtime/debug"
 	"slices"
+	"strconv"
 	"strings"
 	"syscall"
 	"testing"
 	"time"
 
-	"github.com/bouncetail/bouncetail/internal/agent"
+	"github.com/bouncetail/bouncetail/internal/outbox"
+	"github.com/bouncetail/bouncetail/internal/service"
 )
 
 // binary is the program under test, built as it is shipped, or with the race
@@ -41,6 +45,8 @@ func TestMain(m *testing.M) {
 	if out, err := build.CombinedOutput(); err != nil {
 		panic(fmt.Sprintf("%v\n%s", err, out))
 	}
+	// These tests mostly wait, so more can run at once than there are cores. The command line still has the last word.
+	_ = flag.Set("test.parallel", strconv.Itoa(2*runtime.GOMAXPROCS(0)))
 	m.Run()
 }
 
@@ -215,7 +221,7 @@ func (h *host) launch() {
 func (h *host) start() {
 	h.t.Helper()
 	h.launch()
-	h.await("the daemon", func(st agent.Status) bool { return st.Running })
+	h.await("the daemon", func(st service.Status) bool { return st.Running })
 }
 
 func (h *host) stop() {
@@ -244,12 +250,12 @@ func (h *host) reload(want string) {
 	eventually(h.t, want, func() bool { return strings.Contains(h.read("daemon.log")[before:], want) })
 }
 
-func (h *host) status() agent.Status {
+func (h *host) status() service.Status {
 	h.t.Helper()
-	return jsonLines[agent.Status](h.t, h.run("status", "--json"))[0]
+	return jsonLines[service.Status](h.t, h.run("status", "--json"))[0]
 }
 
-func (h *host) await(what string, ok func(agent.Status) bool) {
+func (h *host) await(what string, ok func(service.Status) bool) {
 	h.t.Helper()
 	eventually(h.t, what, func() bool {
 		_, err := os.Stat(h.path("state/bouncetail.db"))
@@ -260,11 +266,11 @@ func (h *host) await(what string, ok func(agent.Status) bool) {
 // settle waits until n attempts are counted and the sinks have everything.
 func (h *host) settle(n int) {
 	h.t.Helper()
-	h.await(fmt.Sprint(n, " attempts and empty queues"), func(st agent.Status) bool {
+	h.await(fmt.Sprint(n, " attempts and empty queues"), func(st service.Status) bool {
 		if st.Attempts > n {
 			h.t.Fatalf("%d attempts are counted, but only %d were written", st.Attempts, n)
 		}
-		return st.Attempts == n && !slices.ContainsFunc(st.Sinks, func(s agent.SinkStatus) bool { return s.Backlog > 0 })
+		return st.Attempts == n && !slices.ContainsFunc(st.Sinks, func(s outbox.Status) bool { return s.Backlog > 0 })
 	})
 }
 

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/bouncetail/bouncetail/config"
+	"github.com/bouncetail/bouncetail/internal/fault"
 )
 
 // parseMoment reads a time as people give it: a date, a time, or how long ago.
@@ -15,7 +16,7 @@ func parseMoment(text string, now time.Time) (time.Time, error) {
 	}
 	var ago config.Duration
 	if ago.UnmarshalText([]byte(text)) != nil {
-		return time.Time{}, usagef(`%q is not a time: write "2026-12-20", "2026-12-20 15:04", RFC 3339, or an age such as "24h" or "7d"`, text)
+		return time.Time{}, fault.Invalidf(`%q is not a time: write "2026-12-20", "2026-12-20 15:04", RFC 3339, or an age such as "24h" or "7d"`, text)
 	}
 	return now.Add(-ago.Duration), nil
 }

@@ -16,7 +16,7 @@ import (
 
 	"go.yaml.in/yaml/v3"
 
-	"github.com/bouncetail/bouncetail/internal/agent"
+	"github.com/bouncetail/bouncetail/internal/service"
 )
 
 const (
@@ -32,7 +32,7 @@ func monitoredHost(t *testing.T) (apiHost, string) {
 	now := time.Now()
 	h.append("mail.log", postfixLine(now, "A1", "backlog@example.com", noSuchUser))
 	h.start()
-	h.await("the backlog", func(st agent.Status) bool { return st.Attempts == 1 && !st.Sources[0].CatchingUp })
+	h.await("the backlog", func(st service.Status) bool { return st.Attempts == 1 && !st.Sources[0].CatchingUp })
 	h.append("mail.log", campaign(now, "B", 50, 5)+postfixLine(now, "C1", "gone@example.com", noSuchUser)+
 		postfixLine(now, "C2", "retried@example.com", "452 4.2.2 Mailbox full"))
 	h.call(200, "POST", stalwartHook, `{"events":[{"id":"1","type":"smtp.delivery.failure","data":

@@ -17,8 +17,10 @@ import (
 	"testing"
 
 	"github.com/bouncetail/bouncetail/classifier"
-	"github.com/bouncetail/bouncetail/internal/agent"
+	"github.com/bouncetail/bouncetail/internal/daemon"
+	"github.com/bouncetail/bouncetail/internal/outbox"
 	"github.com/bouncetail/bouncetail/internal/policy"
+	"github.com/bouncetail/bouncetail/internal/service"
 	"github.com/bouncetail/bouncetail/internal/smtptest"
 	"github.com/bouncetail/bouncetail/parsers"
 	"github.com/bouncetail/bouncetail/sinks"
@@ -63,7 +65,7 @@ func newMTA(t *testing.T, page string, headings ...string) *mta {
 		type = 'file'
 		path = 'state/failures.jsonl'
 		events = ['attempt.failed']
-		` + m.hook.sink() + "events = ['suppression.*']\n" + m.recipes[systemConfig])
+		` + m.hook.sink() + "events = ['suppression.*']\n" + m.recipes[daemon.SystemConfig])
 
 	check(t, os.Chmod(filepath.Dir(m.dir), 0o755))
 	m.sh("chmod 755 . && install " + binary + " . && install -d -o nobody -m 751 state")
@@ -147,8 +149,8 @@ func (m *mta) boot() {
 	m.daemon.Path, m.daemon.Stderr = m.path("bouncetail"), log
 	m.daemon.SysProcAttr = &syscall.SysProcAttr{Credential: &syscall.Credential{Uid: nobody, Gid: nobody}, Pdeathsig: syscall.SIGKILL}
 	check(m.t, m.daemon.Start())
-	m.await("the daemon", func(st agent.Status) bool { return st.Running })
-	if strings.Contains(m.recipes[systemConfig], "postmap") {
+	m.await("the daemon", func(st service.Status) bool { return st.Running })
+	if strings.Contains(m.recipes[daemon.SystemConfig], "postmap") {
 		eventually(m.t, "postmap", func() bool { return m.read("state/suppressed.db") != "" })
 	}
 	m.startServer()
@@ -313,8 +315,8 @@ func (m *mta) testEnforcement(expectRefusal func(to string)) {
 	m.boot()
 	m.peer.Mailboxes("example.org")
 	m.send(listedAddress)
-	m.await("the sinks to have the address", func(st agent.Status) bool {
-		return st.Suppressed == 1 && !slices.ContainsFunc(st.Sinks, func(s agent.SinkStatus) bool { return s.Backlog > 0 })
+	m.await("the sinks to have the address", func(st service.Status) bool {
+		return st.Suppressed == 1 && !slices.ContainsFunc(st.Sinks, func(s outbox.Status) bool { return s.Backlog > 0 })
 	})
 	m.peer.Mailboxes("example.org", "gone")
 	entry := m.run("suppressions", "list", "--json")

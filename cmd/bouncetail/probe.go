@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/bouncetail/bouncetail/classifier"
+	"github.com/bouncetail/bouncetail/internal/fault"
 	"github.com/bouncetail/bouncetail/internal/probe"
 )
 
@@ -34,12 +35,12 @@ so, heavy probing harms the reputation of the IP that it comes from.`,
 			}
 			prober, err := probe.New(c, options)
 			if err != nil {
-				return usagef("--%w", err)
+				return fault.Invalidf("--%w", err)
 			}
 			addresses := make([]probe.Address, len(args))
 			for i, arg := range args {
 				if addresses[i], err = probe.ParseAddress(arg); err != nil {
-					return usageError{err}
+					return fault.Invalid(err)
 				}
 			}
 			var waiting func(probe.Result, time.Duration)

@@ -11,7 +11,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/bouncetail/bouncetail/internal/agent"
+	"github.com/bouncetail/bouncetail/internal/outbox"
+	"github.com/bouncetail/bouncetail/internal/service"
 	"github.com/bouncetail/bouncetail/sinks"
 )
 
@@ -72,8 +73,8 @@ func TestBadReceiversDelayNothingAndLoseNothing(t *testing.T) {
 		})
 	}
 	h.append("mail.log", m.rest())
-	h.await("the file sink to be served, and the others to wait and say why", func(st agent.Status) bool {
-		return st.Attempts == m.attempts && !slices.ContainsFunc(st.Sinks, func(s agent.SinkStatus) bool {
+	h.await("the file sink to be served, and the others to wait and say why", func(st service.Status) bool {
+		return st.Attempts == m.attempts && !slices.ContainsFunc(st.Sinks, func(s outbox.Status) bool {
 			bad := misanswers[s.Name] != nil
 			return bad != (s.Backlog > 0) || bad != (s.Problem != "")
 		})

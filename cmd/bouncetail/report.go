@@ -6,6 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/bouncetail/bouncetail/internal/fault"
 	"github.com/bouncetail/bouncetail/internal/report"
 	"github.com/bouncetail/bouncetail/parsers"
 )
@@ -26,10 +27,10 @@ A FILE is whatever scan takes. Without one, stdin is read. A TIME is a date,
 		Example: "  bouncetail report /var/log/mail.log*\n  bouncetail report --since 7d --html /var/log/mail.log* > report.html",
 		RunE: func(_ *cobra.Command, files []string) error {
 			if asHTML && e.json {
-				return usagef("give only one of --html and --json")
+				return fault.Invalidf("give only one of --html and --json")
 			}
 			if top < 1 {
-				return usagef("--top must be 1 or more")
+				return fault.Invalidf("--top must be 1 or more")
 			}
 			within, err := reportPeriod(since, until, f.timezone)
 			if err != nil {
@@ -77,22 +78,22 @@ func reportPeriod(since, until, timezone string) (within func(time.Time) bool, e
 	if timezone != "" {
 		zone, err := time.LoadLocation(timezone)
 		if err != nil {
-			return nil, usagef("--timezone: %w", err)
+			return nil, fault.Invalidf("--timezone: %w", err)
 		}
 		now = now.In(zone)
 	}
 	var from, to time.Time
 	if since != "" {
 		if from, err = parseMoment(since, now); err != nil {
-			return nil, usagef("--since: %w", err)
+			return nil, fault.Invalidf("--since: %w", err)
 		}
 	}
 	if until != "" {
 		if to, err = parseMoment(until, now); err != nil {
-			return nil, usagef("--until: %w", err)
+			return nil, fault.Invalidf("--until: %w", err)
 		}
 		if !from.Before(to) {
-			return nil, usagef("--since must be before --until")
+			return nil, fault.Invalidf("--since must be before --until")
 		}
 	}
 	return func(t time.Time) bool { return !t.Before(from) && (until == "" || t.Before(to)) }, nil

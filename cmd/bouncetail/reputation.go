@@ -9,10 +9,11 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/bouncetail/bouncetail/internal/agent"
 	"github.com/bouncetail/bouncetail/internal/api"
 	"github.com/bouncetail/bouncetail/internal/display"
 	"github.com/bouncetail/bouncetail/internal/dnsbl"
+	"github.com/bouncetail/bouncetail/internal/fault"
+	"github.com/bouncetail/bouncetail/internal/monitor"
 )
 
 func reputationCommand(e *env) *cobra.Command {
@@ -32,7 +33,7 @@ func reputationCommand(e *env) *cobra.Command {
 	}
 }
 
-func printReputation(p *printer, r agent.Reputation) {
+func printReputation(p *printer, r monitor.Reputation) {
 	p.field("ip", r.IP)
 	p.field("status", string(r.Status))
 	p.paragraph("why", r.Summary)
@@ -60,7 +61,7 @@ func dnsblCommand(e *env) *cobra.Command {
 		RunE: func(cmd *cobra.Command, args []string) error {
 			ip, err := netip.ParseAddr(args[0])
 			if err != nil {
-				return usagef("%q is not an IP address", args[0])
+				return fault.Invalidf("%q is not an IP address", args[0])
 			}
 			cfg, err := e.load(e.configFile())
 			if err != nil {

@@ -8,8 +8,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/bouncetail/bouncetail/internal/agent"
 	"github.com/bouncetail/bouncetail/internal/display"
+	"github.com/bouncetail/bouncetail/internal/list"
+	"github.com/bouncetail/bouncetail/internal/query"
 )
 
 func reviewCommand(e *env) *cobra.Command {
@@ -18,10 +19,10 @@ func reviewCommand(e *env) *cobra.Command {
 			Use: "list [ID]", Short: "Print the queue by wording, or the addresses of one group", Args: cobra.MaximumNArgs(1),
 			RunE: func(cmd *cobra.Command, args []string) error {
 				if len(args) == 0 {
-					return list(cmd, e, "/api/review", url.Values{}, e.printer().orElse(e.orOnHub("The review queue is empty.")), printGroup)
+					return printEach(cmd, e, "/api/review", url.Values{}, e.printer().orElse(e.orOnHub("The review queue is empty.")), printGroup)
 				}
 				p := e.printer("RECIPIENT", "COUNT", "LAST", "REPLY").orElse(e.orOnHub("There is no such group."))
-				return list(cmd, e, "/api/review/addresses", url.Values{"group": args}, p, func(p *printer, h agent.Held) {
+				return printEach(cmd, e, "/api/review/addresses", url.Values{"group": args}, p, func(p *printer, h query.ReviewMember) {
 					p.row(h.Recipient, display.Count(h.Count), when(h.Latest.Time), h.Latest.Diagnostic)
 				})
 			},
@@ -31,7 +32,7 @@ func reviewCommand(e *env) *cobra.Command {
 	)
 }
 
-func printGroup(p *printer, g agent.ReviewGroup) {
+func printGroup(p *printer, g query.ReviewGroup) {
 	p.field("id", g.ID)
 	p.paragraph("why", strings.TrimSuffix(g.Cause.Meaning()+": "+g.Scope, ": "))
 	p.paragraph("reply", g.Reply)
@@ -50,7 +51,7 @@ func resolveCommand(e *env, verb, short string) *cobra.Command {
 		Use: verb + " ID|ADDRESS...", Short: short, Args: cobra.MinimumNArgs(1),
 		RunE: func(cmd *cobra.Command, targets []string) error {
 			return forEach(targets, func(target string) error {
-				return ask(cmd, e, http.MethodPost, "/api/review/"+url.PathEscape(target)+"/"+verb, nil, func(p *printer, r agent.Reviewed) {
+				return ask(cmd, e, http.MethodPost, "/api/review/"+url.PathEscape(target)+"/"+verb, nil, func(p *printer, r list.Reviewed) {
 					p.line("%s: %s suppressed, %s dismissed", target, display.Count(r.Suppressed), display.Count(r.Dismissed))
 				})
 			})

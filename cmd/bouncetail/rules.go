@@ -13,10 +13,12 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/bouncetail/bouncetail/classifier"
-	"github.com/bouncetail/bouncetail/internal/agent"
 	"github.com/bouncetail/bouncetail/internal/api"
+	"github.com/bouncetail/bouncetail/internal/daemon"
 	"github.com/bouncetail/bouncetail/internal/display"
+	"github.com/bouncetail/bouncetail/internal/fault"
 	"github.com/bouncetail/bouncetail/internal/policy"
+	"github.com/bouncetail/bouncetail/internal/query"
 	"github.com/bouncetail/bouncetail/parsers"
 )
 
@@ -45,9 +47,9 @@ func listRules(cmd *cobra.Command, e *env) error {
 		return err
 	}
 	if api.Running(cmd.Context(), cfg.StateDir) { // Its rules may be older than the files.
-		return list(cmd, e, "/api/rules", url.Values{}, p, text)
+		return printEach(cmd, e, "/api/rules", url.Values{}, p, text)
 	}
-	c, err := loadRules(cfg.RulesDir)
+	c, err := daemon.LoadRules(cfg.RulesDir)
 	if err != nil {
 		return err
 	}
@@ -119,13 +121,13 @@ func diffRules(ctx context.Context, e *env, args []string) error {
 	}
 	if len(args) > 0 {
 		if _, err := os.ReadDir(args[0]); err != nil {
-			return usagef("%w; name a folder of rule files", err)
+			return fault.Invalidf("%w; name a folder of rule files", err)
 		}
 		cfg.RulesDir = args[0]
 	}
 	p := e.printer("WHERE", "WHAT", "WAS", "WOULD BE", "BY RULE", "REPLY").orElse("These rules would change no stored verdict.")
 	d := differ{printer: p, groups: map[change]*change{}}
-	if d.rules, err = loadRules(cfg.RulesDir); err != nil {
+	if d.rules, err = daemon.LoadRules(cfg.RulesDir); err != nil {
 		return err
 	}
 	c, err := e.client()
@@ -143,7 +145,7 @@ func diffRules(ctx context.Context, e *env, args []string) error {
 			}
 			return p.err
 		}),
-		api.Each(ctx, c, "/api/review/addresses", url.Values{}, func(h agent.Held) error { return d.add("review", h.Count, h.Latest) }),
+		api.Each(ctx, c, "/api/review/addresses", url.Values{}, func(h query.ReviewMember) error { return d.add("review", h.Count, h.Latest) }),
 		api.Each(ctx, c, "/api/failures", url.Values{}, func(a parsers.Attempt) error { return d.add("failures", 1, a) }),
 	)
 	for _, c := range slices.SortedFunc(maps.Values(d.groups), func(a, b *change) int {

@@ -11,7 +11,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/bouncetail/bouncetail/internal/agent"
+	"github.com/bouncetail/bouncetail/internal/outbox"
 	"github.com/bouncetail/bouncetail/internal/store"
 	"github.com/bouncetail/bouncetail/sinks"
 )
@@ -117,7 +117,7 @@ func TestARefusedEventBlocksNothing(t *testing.T) {
 		h.append("mail.log", postfixLine(time.Now(), fmt.Sprint("A", i), name+"@example.com", noSuchUser))
 	}
 	contains(t, h.fail("run", "--once"), "sink app refused 1 event")
-	if got, want := h.status().Sinks[0], (agent.SinkStatus{Name: "app", KeptAside: 1}); got != want || len(r.events()) != 2 {
+	if got, want := h.status().Sinks[0], (outbox.Status{Name: "app", KeptAside: 1}); got != want || len(r.events()) != 2 {
 		t.Errorf("got %+v and %d events, want %+v and 2", got, len(r.events()), want)
 	}
 }

@@ -12,6 +12,7 @@ import (
 
 	"github.com/bouncetail/bouncetail/config"
 	"github.com/bouncetail/bouncetail/internal/display"
+	"github.com/bouncetail/bouncetail/internal/fault"
 	"github.com/bouncetail/bouncetail/internal/scan"
 	"github.com/bouncetail/bouncetail/parsers"
 )
@@ -28,7 +29,7 @@ func (f *scanFlags) register(cmd *cobra.Command) {
 func (f *scanFlags) scan(e *env, files []string, p *printer, fn func(*parsers.Attempt) error) error {
 	if len(files) == 0 {
 		if isTerminal(os.Stdin) {
-			return usagef("name a log, such as /var/log/mail.log, or pipe one in")
+			return fault.Invalidf("name a log, such as /var/log/mail.log, or pipe one in")
 		}
 		files = []string{"-"}
 	}
@@ -38,11 +39,11 @@ func (f *scanFlags) scan(e *env, files []string, p *printer, fn func(*parsers.At
 	}
 	options, err := cfg.ParserOptions(config.Source{Reading: config.Reading{Timezone: f.timezone}})
 	if err != nil {
-		return usagef("--timezone: %w", err)
+		return fault.Invalidf("--timezone: %w", err)
 	}
 	s, err := scan.New(f.format, options, rules, newLogger())
 	if err != nil {
-		return usagef("--format: %w, or dsn for bounce mails", err)
+		return fault.Invalidf("--format: %w, or dsn for bounce mails", err)
 	}
 	if isTerminal(os.Stderr) {
 		bar := newProgress(p)
@@ -67,7 +68,7 @@ Maildir. Logs are read oldest first. Without one, stdin is read.`,
 		Example: "  bouncetail scan /var/log/mail.log*\n  journalctl -o json SYSLOG_FACILITY=2 | bouncetail scan --json",
 		RunE: func(_ *cobra.Command, files []string) error {
 			if asCSV && e.json {
-				return usagef("give only one of --csv and --json")
+				return fault.Invalidf("give only one of --csv and --json")
 			}
 			p := e.printer("TIME", "STATUS", "CLASS", "REASON", "RECIPIENT", "DIAGNOSTIC")
 			show := func(a *parsers.Attempt) error {

@@ -12,8 +12,11 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/bouncetail/bouncetail/config"
-	"github.com/bouncetail/bouncetail/internal/agent"
+	"github.com/bouncetail/bouncetail/internal/daemon"
 	"github.com/bouncetail/bouncetail/internal/display"
+	"github.com/bouncetail/bouncetail/internal/fault"
+	"github.com/bouncetail/bouncetail/internal/outbox"
+	"github.com/bouncetail/bouncetail/internal/service"
 	"github.com/bouncetail/bouncetail/sinks"
 )
 
@@ -35,7 +38,7 @@ func queueCommand(e *env, verb, short, result string) *cobra.Command {
 		Use: verb + " NAME...", Short: short, Args: cobra.MinimumNArgs(1),
 		RunE: func(cmd *cobra.Command, names []string) error {
 			if len(names) == 0 {
-				st, err := fetch[agent.Status](cmd, e, http.MethodGet, "/api/status", nil)
+				st, err := fetch[service.Status](cmd, e, http.MethodGet, "/api/status", nil)
 				if err != nil {
 					return err
 				}
@@ -45,7 +48,7 @@ func queueCommand(e *env, verb, short, result string) *cobra.Command {
 			}
 			return forEach(names, func(name string) error {
 				awaitSink(cmd, e, name)
-				return ask(cmd, e, http.MethodPost, "/api/sinks/"+url.PathEscape(name)+"/"+verb, nil, func(p *printer, q agent.Queued) {
+				return ask(cmd, e, http.MethodPost, "/api/sinks/"+url.PathEscape(name)+"/"+verb, nil, func(p *printer, q outbox.Queued) {
 					p.line("%s: %s %s", q.Sink, display.Plural(q.Events, "event"), result)
 				})
 			})
@@ -61,8 +64,8 @@ func awaitSink(cmd *cobra.Command, e *env, name string) {
 		return
 	}
 	for range 50 {
-		st, _ := fetch[agent.Status](cmd, e, http.MethodGet, "/api/status", nil) // The request itself will say what is wrong.
-		if !st.Running || slices.ContainsFunc(st.Sinks, func(s agent.SinkStatus) bool { return s.Name == name }) {
+		st, _ := fetch[service.Status](cmd, e, http.MethodGet, "/api/status", nil) // The request itself will say what is wrong.
+		if !st.Running || slices.ContainsFunc(st.Sinks, func(s outbox.Status) bool { return s.Name == name }) {
 			return
 		}
 		time.Sleep(100 * time.Millisecond)
@@ -75,9 +78,9 @@ func testSinks(ctx context.Context, e *env, names []string) error {
 		return err
 	}
 	if len(cfg.Sinks) == 0 {
-		return usagef("no [[sink]] is configured")
+		return fault.Invalidf("no [[sink]] is configured")
 	}
-	if _, err := becomeOwner(cfg.StateDir); err != nil {
+	if _, err := daemon.BecomeOwner(cfg.StateDir); err != nil {
 		return err
 	}
 	if len(names) == 0 {
@@ -89,13 +92,13 @@ func testSinks(ctx context.Context, e *env, names []string) error {
 	return p.close(forEach(names, func(name string) error {
 		i := slices.IndexFunc(cfg.Sinks, func(c config.Sink) bool { return c.Name == name })
 		if i < 0 {
-			return usagef("no sink is named %q", name)
+			return fault.Invalidf("no sink is named %q", name)
 		}
 		event := sinks.Event{
 			ID: "test_" + rand.Text(), Type: sinks.Test, Timestamp: time.Now().UTC(),
 			Data: []byte(`{"test":true,"message":"This is a test from bouncetail. There is nothing to do."}`),
 		}
-		sink, err := newSink(cfg.Sinks[i], listing{})
+		sink, err := daemon.NewSink(cfg.Sinks[i], nil)
 		if err == nil {
 			_, err = sink.Send(ctx, []sinks.Event{event})
 		}

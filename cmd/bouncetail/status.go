@@ -5,8 +5,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/bouncetail/bouncetail/internal/agent"
 	"github.com/bouncetail/bouncetail/internal/display"
+	"github.com/bouncetail/bouncetail/internal/service"
 )
 
 func statusCommand(e *env) *cobra.Command {
@@ -18,7 +18,7 @@ func statusCommand(e *env) *cobra.Command {
 	}
 }
 
-func printStatus(p *printer, st agent.Status) {
+func printStatus(p *printer, st service.Status) {
 	daemon := "not running"
 	if st.Running {
 		daemon = "running"

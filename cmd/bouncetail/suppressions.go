@@ -12,9 +12,10 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/bouncetail/bouncetail/config"
-	"github.com/bouncetail/bouncetail/internal/agent"
 	"github.com/bouncetail/bouncetail/internal/api"
 	"github.com/bouncetail/bouncetail/internal/display"
+	"github.com/bouncetail/bouncetail/internal/fault"
+	"github.com/bouncetail/bouncetail/internal/list"
 	"github.com/bouncetail/bouncetail/internal/listfile"
 	"github.com/bouncetail/bouncetail/internal/policy"
 )
@@ -43,23 +44,23 @@ func addFilters(cmd *cobra.Command) func() (url.Values, error) {
 		values[name] = cmd.Flags().String(name, "", usage)
 	}
 	return func() (url.Values, error) {
-		query := url.Values{}
+		params := url.Values{}
 		for name, value := range values {
 			switch {
 			case *value == "" && cmd.Flags().Changed(name):
-				return nil, usagef("--%s is empty", name)
+				return nil, fault.Invalidf("--%s is empty", name)
 			case *value == "":
 			case name == "since" || name == "until":
 				t, err := parseMoment(*value, time.Now())
 				if err != nil {
 					return nil, err
 				}
-				query.Set(name, t.Format(time.RFC3339Nano))
+				params.Set(name, t.Format(time.RFC3339Nano))
 			default:
-				query.Set(name, *value)
+				params.Set(name, *value)
 			}
 		}
-		return query, nil
+		return params, nil
 	}
 }
 
@@ -87,11 +88,11 @@ func listCommand(e *env) *cobra.Command {
 	}
 	filters := addFilters(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		query, err := filters()
+		params, err := filters()
 		if err != nil {
 			return err
 		}
-		return list(cmd, e, "/api/suppressions", query, e.entryPrinter().orElse("No entry."), printEntry)
+		return printEach(cmd, e, "/api/suppressions", params, e.entryPrinter().orElse("No entry."), printEntry)
 	}
 	return cmd
 }
@@ -104,7 +105,7 @@ func lookupKey(address string) (string, error) {
 	if key, ok := policy.Key(address); ok {
 		return key, nil
 	}
-	return "", usagef("%q is not a mail address", address)
+	return "", fault.Invalidf("%q is not a mail address", address)
 }
 
 func addCommand(e *env) *cobra.Command {
@@ -116,7 +117,7 @@ func addCommand(e *env) *cobra.Command {
 			if period != "" {
 				var d config.Duration
 				if err := d.UnmarshalText([]byte(period)); err != nil {
-					return usagef("--for: %w", err)
+					return fault.Invalidf("--for: %w", err)
 				}
 				entry.ExpiresAt = new(time.Now().Add(d.Duration))
 			}
@@ -127,7 +128,7 @@ func addCommand(e *env) *cobra.Command {
 			p := e.entryPrinter()
 			return p.close(forEach(addresses, func(address string) (err error) {
 				if entry.Recipient, err = listfile.ParseAddress(address); err != nil {
-					return usageError{err}
+					return fault.Invalid(err)
 				}
 				var added policy.Entry
 				if err = c.Call(cmd.Context(), http.MethodPost, "/api/suppressions", entry, &added); err == nil {
@@ -159,16 +160,16 @@ it only when --yes is given too.`,
 	cmd.Flags().BoolVarP(&yes, "yes", "y", false, "remove what the filters select")
 	cmd.Flags().BoolVar(&forget, "forget", false, "also erase the addresses' failures and audit trail")
 	cmd.RunE = func(cmd *cobra.Command, addresses []string) error {
-		query, err := filters()
+		params, err := filters()
 		if err != nil {
 			return err
 		}
-		bulk := len(query) > 0 || all
+		bulk := len(params) > 0 || all
 		if bulk == (len(addresses) > 0) {
-			return usagef("give either addresses, or filters such as --domain, or --all")
+			return fault.Invalidf("give either addresses, or filters such as --domain, or --all")
 		}
 		if bulk && !yes {
-			return previewRemoval(cmd, e, query)
+			return previewRemoval(cmd, e, params)
 		}
 		c, err := e.client()
 		if err != nil {
@@ -180,7 +181,7 @@ it only when --yes is given too.`,
 			}
 		}
 		if bulk {
-			err = api.Each(cmd.Context(), c, "/api/suppressions", query, func(entry struct{ Recipient string }) error {
+			err = api.Each(cmd.Context(), c, "/api/suppressions", params, func(entry struct{ Recipient string }) error {
 				addresses = append(addresses, entry.Recipient)
 				return nil
 			})
@@ -193,10 +194,10 @@ it only when --yes is given too.`,
 	return cmd
 }
 
-func previewRemoval(cmd *cobra.Command, e *env, query url.Values) error {
+func previewRemoval(cmd *cobra.Command, e *env, params url.Values) error {
 	const shown = 20
 	n := 0
-	err := list(cmd, e, "/api/suppressions", query, e.entryPrinter(), func(p *printer, entry *policy.Entry) {
+	err := printEach(cmd, e, "/api/suppressions", params, e.entryPrinter(), func(p *printer, entry *policy.Entry) {
 		if n++; n <= shown {
 			printEntry(p, entry)
 		}
@@ -210,10 +211,10 @@ func previewRemoval(cmd *cobra.Command, e *env, query url.Values) error {
 }
 
 func remove(cmd *cobra.Command, e *env, c *api.Client, addresses []string, forget bool) error {
-	total := agent.Removed{NotListed: []string{}}
+	total := list.Removed{NotListed: []string{}}
 	var err error
 	for some := range slices.Chunk(addresses, perRequest) {
-		var done agent.Removed
+		var done list.Removed
 		if err = c.Call(cmd.Context(), http.MethodPost, "/api/suppressions/remove", api.Removal{Addresses: some, Forget: forget}, &done); err != nil {
 			break
 		}

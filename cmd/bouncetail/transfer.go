@@ -12,9 +12,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/bouncetail/bouncetail/internal/agent"
 	"github.com/bouncetail/bouncetail/internal/api"
 	"github.com/bouncetail/bouncetail/internal/display"
+	"github.com/bouncetail/bouncetail/internal/fault"
+	"github.com/bouncetail/bouncetail/internal/list"
 	"github.com/bouncetail/bouncetail/internal/listfile"
 	"github.com/bouncetail/bouncetail/internal/policy"
 )
@@ -90,7 +91,7 @@ func (imp *importer) flush() error {
 	if len(entries) == 0 {
 		return nil
 	}
-	var done agent.Imported
+	var done list.Imported
 	err := imp.client.Call(imp.cmd.Context(), http.MethodPost, "/api/suppressions/import", api.Import{Entries: entries}, &done)
 	imp.Added, imp.Kept, imp.Expired = imp.Added+done.Added, imp.Kept+done.Kept, imp.Expired+done.Expired
 	for _, i := range slices.Sorted(maps.Keys(done.Refused)) {
@@ -112,7 +113,7 @@ func exportCommand(e *env) *cobra.Command {
 	filters := addFilters(cmd)
 	cmd.Flags().StringVar(&format, "format", "", "write this `FORMAT`: csv, jsonl or lines (default by the file's ending, else csv)")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		query, err := filters()
+		params, err := filters()
 		if err != nil {
 			return err
 		}
@@ -128,9 +129,9 @@ func exportCommand(e *env) *cobra.Command {
 		return e.writeOutput(c.StateDir, name, func(f *os.File) error {
 			w, err := listfile.NewWriter(f, cmp.Or(format, implied, "csv"))
 			if err != nil {
-				return usageError{err}
+				return fault.Invalid(err)
 			}
-			return errors.Join(api.Each(cmd.Context(), c, "/api/suppressions", query, w.Write), w.Flush())
+			return errors.Join(api.Each(cmd.Context(), c, "/api/suppressions", params, w.Write), w.Flush())
 		})
 	}
 	return cmd

@@ -1,40 +1,27 @@
-// Package agent is the loop from log lines to events.
+// Package agent is the loop from log lines to a commit.
 //
 // Each source is read by its own goroutine. One loop parses what they read,
-// classifies the attempts, applies the policy and commits the results together
-// with the sources' cursors. Each sink has a goroutine that works through its
-// own queue in the store. Commands change the state through the same batch, so
-// an Agent that is not running serves them too.
+// classifies the attempts, hands them to the monitor and the list, and commits the
+// results together with the sources' cursors. The agent owns the batch and the
+// only lock on it. Everything else writes through Update, so an Agent that is not
+// running serves commands too.
 package agent
 
 import (
-	"context"
 	"errors"
 	"log/slog"
 	"sync"
 	"sync/atomic"
 	"time"
 
-	"golang.org/x/sync/errgroup"
-
 	"github.com/bouncetail/bouncetail/classifier"
 	"github.com/bouncetail/bouncetail/config"
-	"github.com/bouncetail/bouncetail/internal/logfile"
-	"github.com/bouncetail/bouncetail/internal/pace"
-	"github.com/bouncetail/bouncetail/internal/policy"
-	"github.com/bouncetail/bouncetail/internal/reputation"
+	"github.com/bouncetail/bouncetail/internal/batch"
+	"github.com/bouncetail/bouncetail/internal/list"
+	"github.com/bouncetail/bouncetail/internal/monitor"
+	"github.com/bouncetail/bouncetail/internal/outbox"
+	"github.com/bouncetail/bouncetail/internal/stats"
 	"github.com/bouncetail/bouncetail/internal/store"
-)
-
-const (
-	maxQueued = 8        // chunks read ahead; a source waits when there are more
-	maxBatch  = 32 << 20 // bytes of log in one commit
-
-	// How long a batch waits once there is no more to read. Each commit costs a
-	// few milliseconds of syncing, so it waits longer the less it holds.
-	commitEvents   = 20 * time.Millisecond
-	commitAttempts = 200 * time.Millisecond
-	commitLines    = time.Second
 )
 
 // Options are the parts of an Agent.
@@ -42,183 +29,94 @@ type Options struct {
 	Config     *config.Config
 	Store      *store.Store
 	Classifier *classifier.Classifier
-	Counters   *Counters
+	Counters   *stats.Counters
 	Log        *slog.Logger
-	Sources    []Source
-	Sinks      []Sink
+	// Sources are none for an agent that only serves a command.
+	Sources []Source
+	Sinks   []outbox.Sink
+	// Forwarder is nil unless another host decides what the attempts mean.
+	Forwarder Forwarder
 }
 
-// An Agent owns the state. Its methods are safe for concurrent use.
+// A Forwarder takes every attempt in place of the monitor and the list.
+type Forwarder interface {
+	Forward(*batch.Batch, *batch.Input)
+	// Flush adds to the batch whatever Forward has held back.
+	Flush(*batch.Batch)
+}
+
+// An Agent owns the state. Its methods are safe for concurrent use, except those
+// that take a batch.
 type Agent struct {
-	config     *config.Config
-	store      *store.Store
+	// List and Monitor may be used only within Update or Inspect.
+	List    *list.List
+	Monitor *monitor.Monitor
+	Outbox  *outbox.Outbox
+
 	classifier *classifier.Classifier
-	policy     *policy.Policy
-	counters   *Counters
-	log        *slog.Logger
-	sources    []*source
-	sinks      []*sink
+	forwarder  Forwarder
+	sources    sources
+	// arrivals tells the loop that some source may have a chunk for it.
+	arrivals chan struct{}
+	// lastLoopAt is when the loop last ran. The systemd watchdog reads it.
+	lastLoopAt atomic.Pointer[time.Time]
+	snapshot   atomic.Pointer[Snapshot]
 
-	edge bool
-
-	statusChanges chan string
-	turned        atomic.Pointer[time.Time] // when the loop last did
-
-	mu       sync.Mutex // guards all below
-	tx       *store.Tx  // the batch
-	tally    tally      // what the batch adds to the counters
-	running  bool
-	closed   bool
-	storeErr error  // why the batch cannot be committed
-	headroom func() // released when the backlog at the start has been read
-	pruned   time.Time
-
-	// The rolling windows, and the alerts that they raise.
-	brake     *policy.Brake
-	braking   bool                // some brake may be on
-	monitor   *reputation.Monitor // nil until recall
-	ips       ipRecorder
-	alertsDue time.Time // no alert ends before this
-
-	// On an edge.
-	items     []Item // of the next report
-	itemsSize int
-	congested bool // as many reports wait as may
-
-	// On a hub.
-	recent   *store.Recent
-	contacts map[string]contact // by edgeKey
+	// mu guards the fields below, and what changes in the sources.
+	mu     sync.Mutex
+	batch  *batch.Batch
+	closed bool
+	// storeErr says why the batch cannot be committed.
+	storeErr error
+	jobs     []job
+	// congested says that a queue which must drop nothing is too long to read on.
+	congested bool
+	// releaseHeadroom is called once the backlog at the start has been read.
+	releaseHeadroom func()
 }
 
 // New returns an agent that has not changed anything yet.
 func New(o Options) (*Agent, error) {
 	a := &Agent{
-		config: o.Config, store: o.Store, classifier: o.Classifier, counters: o.Counters, log: o.Log,
-		policy: policy.New(o.Config.Policy), brake: policy.NewBrake(o.Config.Brake), tx: o.Store.Begin(), tally: newTally(o.Counters),
-		statusChanges: make(chan string, 64), edge: o.Config.Fleet.Role == "edge", contacts: map[string]contact{},
+		List:       list.New(o.Config),
+		Monitor:    monitor.New(o.Config.Reputation, o.Classifier, sendingIPs(o)),
+		Outbox:     outbox.New(o.Store, o.Sinks, o.Counters, o.Log),
+		classifier: o.Classifier,
+		forwarder:  o.Forwarder,
+		arrivals:   make(chan struct{}, 1),
+		batch:      batch.New(o.Store.Begin(), o.Counters, o.Config.MaxBacklog, o.Log),
 	}
-	defer a.tx.Release()
-	a.turned.Store(new(time.Now()))
+	defer a.batch.Release()
+	a.jobs = a.upkeepJobs()
+	a.lastLoopAt.Store(new(time.Now()))
 	for _, s := range o.Sources {
-		if err := a.addSource(s); err != nil {
+		opened, err := openSource(a.batch, s)
+		if err != nil {
 			return nil, err
 		}
+		a.sources = append(a.sources, opened)
+		o.Counters.StartSource(s.Name)
 	}
-	for _, s := range o.Sinks {
-		a.sinks = append(a.sinks, &sink{Sink: s, wake: make(chan struct{}, 1), stale: s.Mirror})
-	}
-	if a.running = len(a.sources) > 0; a.running {
-		a.headroom = logfile.Headroom()
-		if c := o.Config.Fleet; c.Role == "hub" {
-			a.recent = a.tx.Recent(c.ReorderWindow.Duration, c.ReorderLimit)
-		}
-		a.watchConfigured()
-	}
-	return a, a.tx.Err()
+	a.takeSnapshot()
+	return a, a.batch.Err()
 }
 
-// Run follows the sources and feeds the sinks until ctx ends. If all the sources
-// end first, it returns once the sinks have everything, or with an error when
-// one of them has stopped taking events.
-func (a *Agent) Run(ctx context.Context) error {
-	if err := a.update(a.subscribe); err != nil {
-		return err
+// sendingIPs returns the addresses that the sources are configured to send from.
+func sendingIPs(o Options) []string {
+	if o.Forwarder != nil {
+		return nil
 	}
-	if err := a.join(); err != nil {
-		return err
+	var all []string
+	for _, s := range o.Sources {
+		for _, address := range s.Options.SendingIPs {
+			all = append(all, address)
+		}
+		if s.Options.SendingIP != "" {
+			all = append(all, s.Options.SendingIP)
+		}
 	}
-	g, ctx := errgroup.WithContext(ctx)
-	chunks := make(chan chunk, maxQueued)
-	finished := make(chan struct{})
-
-	for _, s := range a.sources {
-		g.Go(func() error { return s.follow(ctx, chunks) })
-	}
-	g.Go(func() error {
-		defer close(finished)
-		return a.loop(ctx, chunks)
-	})
-
-	undelivered := make([]error, len(a.sinks))
-	for i, s := range a.sinks {
-		g.Go(func() error {
-			undelivered[i] = a.feed(ctx, s, finished)
-			return nil
-		})
-	}
-	if err := g.Wait(); err != nil {
-		return err
-	}
-	return errors.Join(undelivered...)
+	return all
 }
-
-func (a *Agent) subscribe() {
-	types := map[string][]string{}
-	for _, s := range a.sinks {
-		types[s.Name] = s.Types
-		a.counters.startSink(s.Name)
-	}
-	a.tx.Subscribe(types)
-	if a.config.Fleet.Role != "" {
-		a.tx.Fleet().Identify()
-	}
-}
-
-// loop ends when ctx does, or when every source has.
-func (a *Agent) loop(ctx context.Context, chunks <-chan chunk) error {
-	timer, due := time.NewTimer(commitLines), time.Now().Add(commitLines)
-	defer timer.Stop()
-	for open := len(a.sources); open > 0; {
-		next := chunks
-		if a.congested {
-			next = nil // The logs can wait on disk.
-		}
-		select {
-		case <-ctx.Done():
-			return a.update(func() {})
-		case c := <-next:
-			if c.last {
-				open--
-				continue
-			}
-			if wait := a.read(c); wait > 0 {
-				if wait < time.Until(due) {
-					due = time.Now().Add(wait)
-					timer.Reset(wait)
-				}
-				continue
-			}
-		case <-timer.C:
-		}
-		if err := a.settle(ctx); err != nil {
-			return err
-		}
-		due = time.Now().Add(commitLines)
-		timer.Reset(commitLines)
-	}
-	return a.settle(ctx)
-}
-
-// settle commits the batch and does the upkeep that is due. While the disk
-// refuses, it waits: nothing more is read, and nothing is lost.
-func (a *Agent) settle(ctx context.Context) error {
-	for {
-		a.turned.Store(new(time.Now()))
-		a.mu.Lock()
-		err := a.commit()
-		if err == nil {
-			err = a.upkeep(time.Now())
-		}
-		fatal := a.tx.Err() != nil
-		a.mu.Unlock()
-		if err == nil || fatal || !pace.Sleep(ctx, time.Second) {
-			return err
-		}
-	}
-}
-
-// Stalled returns how long ago the loop last turned. That is a second at most, unless it hangs.
-func (a *Agent) Stalled() time.Duration { return time.Since(*a.turned.Load()) }
 
 // Close makes sure that requests which are still under way change nothing more,
 // as another agent may have the store next.
@@ -228,46 +126,91 @@ func (a *Agent) Close() {
 	a.closed = true
 }
 
-// update makes a change and commits it, along with what else is in the batch.
-func (a *Agent) update(change func()) error {
+// lock takes the batch and sets its clock.
+func (a *Agent) lock() *batch.Batch {
 	a.mu.Lock()
-	defer a.mu.Unlock()
+	a.batch.Now = time.Now()
+	return a.batch
+}
+
+func (a *Agent) unlock() {
+	a.batch.Release()
+	a.mu.Unlock()
+}
+
+// Update is the one way to write. It commits all that change does or, if change
+// fails or panics or the disk refuses, none of it, then or later.
+func (a *Agent) Update(change func(*batch.Batch) error) error {
+	b := a.lock()
+	defer a.unlock()
 	if a.closed {
 		return errors.New("the daemon is reloading or stopping; run the command again")
 	}
-	if a.storeErr != nil {
-		if err := a.commit(); err != nil {
-			return err
-		}
+	// The lines read so far cannot be read again, so they must not share the change's fate.
+	if err := a.commit(); err != nil {
+		return err
 	}
-	change()
-	return a.commit()
+	committed := false
+	defer func() {
+		if !committed {
+			a.discard()
+		}
+	}()
+	if err := change(b); err != nil {
+		return err
+	}
+	err := a.commit()
+	committed = err == nil
+	return err
 }
 
-// commit stores the batch. The caller holds a.mu.
+// Inspect calls look with the batch, for what only the holder of the lock may read.
+func (a *Agent) Inspect(look func(*batch.Batch)) error {
+	b := a.lock()
+	defer a.unlock()
+	look(b)
+	return b.Err()
+}
+
+// commit stores the batch. The caller holds the lock.
 func (a *Agent) commit() error {
+	defer a.takeSnapshot()
+	b := a.batch
 	for _, s := range a.sources {
-		s.parser.Save()
+		s.save(b)
 	}
-	a.ips.save()
-	a.queueReport()
-	if err := a.tx.Commit(); err != nil {
-		if a.storeErr == nil && a.tx.Err() == nil {
-			a.log.Error("cannot store; reading waits until there is room on the disk", "error", err)
+	a.Monitor.Save()
+	if a.forwarder != nil {
+		a.forwarder.Flush(b)
+	}
+	outbox.AlertOverflows(b)
+	hadEvents := b.HasEvents
+	if err := b.Commit(); err != nil {
+		if a.storeErr == nil && b.Err() == nil {
+			b.Log.Error("cannot store; reading waits until there is room on the disk", "error", err)
 		}
 		a.storeErr = err
 		return err
 	}
 	if a.storeErr != nil {
-		a.log.Info("storing again")
+		b.Log.Info("storing again")
 		a.storeErr = nil
 	}
 	for _, s := range a.sources {
 		s.uncommitted = 0
 	}
-	if a.tally.events > 0 {
-		a.wakeSinks()
+	if hadEvents {
+		a.Outbox.Wake()
 	}
-	a.counters.add(&a.tally)
 	return nil
+}
+
+// discard returns to the last commit, after which no source may have been read.
+func (a *Agent) discard() {
+	if a.forwarder != nil {
+		a.forwarder.Flush(a.batch)
+	}
+	a.batch.Discard()
+	a.Monitor.Discard()
+	a.List.Discard()
 }

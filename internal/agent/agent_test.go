@@ -1,173 +1,146 @@
 package agent
 
 import (
-	"bytes"
-	"compress/gzip"
 	"context"
-	"encoding/json"
 	"errors"
-	"flag"
 	"fmt"
-	"io"
-	"log/slog"
-	"os"
-	"path/filepath"
 	"slices"
-	"strings"
+	"strconv"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/bouncetail/bouncetail/classifier"
 	"github.com/bouncetail/bouncetail/config"
+	"github.com/bouncetail/bouncetail/internal/batch"
+	"github.com/bouncetail/bouncetail/internal/batchtest"
 	"github.com/bouncetail/bouncetail/internal/policy"
-	"github.com/bouncetail/bouncetail/internal/reputation"
 	"github.com/bouncetail/bouncetail/internal/store"
 	"github.com/bouncetail/bouncetail/internal/tailer"
-	"github.com/bouncetail/bouncetail/parsers"
-	"github.com/bouncetail/bouncetail/sinks"
 )
 
-var newFormat = flag.String("new-format", "", "write testdata/state/`NAME`.db.gz, once for each new format")
-
-// Each kept state has read the first half of these logs, and has beside it a dump of its records.
-var keptLogs = []string{"postfix/rsyslog-rfc3339.log", "exim/syslog-traditional.log", "stalwart/v0.16-multiline.log"}
-
-func check(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
-func readFile(t *testing.T, name string) []byte {
-	data, err := os.ReadFile("../../testdata/" + name)
-	check(t, err)
-	if !strings.HasSuffix(name, ".gz") {
-		return data
-	}
-	z, err := gzip.NewReader(bytes.NewReader(data))
-	check(t, err)
-	data, err = io.ReadAll(z)
-	check(t, err)
-	return data
-}
-
-// readLogs runs an agent on the logs, or on their first halves, and returns it.
-func readLogs(t *testing.T, st *store.Store, halves int, to ...Sink) *Agent {
+func newAgent(b *batchtest.Batch, sources ...Source) *Agent {
 	rules, err := classifier.New(nil)
-	check(t, err)
-	o := Options{Config: config.Default(), Store: st, Classifier: rules, Counters: NewCounters(""), Log: slog.New(slog.DiscardHandler), Sinks: to}
-	o.Config.Fleet.Role = "hub" // Which stores the most.
-	for _, name := range keptLogs {
-		text, path := readFile(t, name), filepath.Join(t.TempDir(), "log")
-		check(t, os.WriteFile(path, text[:len(text)*halves/2], 0o600))
-		o.Sources = append(o.Sources, Source{Name: name, Follow: tailer.File{Path: path, Once: true}.Follow})
-	}
-	a, err := New(o)
-	check(t, err)
-	if err := a.Run(t.Context()); len(to) == 0 {
-		check(t, err)
-	}
+	b.Check(err)
+	b.Discard()
+	a, err := New(Options{Config: config.Default(), Store: b.Store, Classifier: rules, Counters: b.Counters, Log: b.Log, Sources: sources})
+	b.Check(err)
 	return a
 }
 
-func dump(t *testing.T, dir string) (lines []string) {
-	check(t, store.Check(filepath.Join(dir, store.FileName), func(kind, key string, record any) {
-		data, err := json.Marshal(record)
-		check(t, err)
-		lines = append(lines, fmt.Sprintf("%s %q %s", kind, key, data))
-	}))
-	return lines
+// blocked returns the line of a refusal, so many seconds after an hour before the fake clock's start.
+func blocked(second int) string {
+	at := time.Date(1999, 12, 31, 23, 0, second, 0, time.UTC)
+	return fmt.Sprintf("%s mx postfix/smtp[7]: A%d: to=<u%d@example.com>, relay=mx.example.com[192.0.2.1]:25, dsn=5.7.1, "+
+		"status=bounced (host mx.example.com[192.0.2.1] said: 554 5.7.1 Your IP is blocklisted)\n", at.Format(time.RFC3339), second+1e6, second)
 }
 
-func TestEveryKeptStateOpensWhole(t *testing.T) {
-	if *newFormat != "" {
-		writeState(t, "../../testdata/state/"+*newFormat)
-	}
-	files, _ := filepath.Glob("../../testdata/state/*.db.gz")
-	if len(files) == 0 {
-		t.Fatal("no state is kept")
-	}
-	for _, file := range files {
-		name, dir := "state/"+strings.TrimSuffix(filepath.Base(file), ".db.gz"), t.TempDir()
-		check(t, os.WriteFile(filepath.Join(dir, store.FileName), readFile(t, name+".db.gz"), 0o600))
-		got := dump(t, dir)
-		for i, want := range strings.Split(string(readFile(t, name+".txt.gz")), "\n") {
-			if i >= len(got) || got[i] != want {
-				t.Fatalf("%s: record %d is no longer\n%s\nbut\n%s", name, i+1, want, got[min(i, len(got)-1)])
+// backlog returns a log that takes a while over each chunk. A chunk is given as the seconds of its lines.
+func backlog(name string, delay time.Duration, chunks ...[]int) Source {
+	return Source{Name: name, Follow: func(ctx context.Context, cursor []byte, send func(tailer.Chunk) error) error {
+		next, _ := strconv.Atoi(string(cursor))
+		for ; next < len(chunks); next++ {
+			select {
+			case <-time.After(delay):
+			case <-ctx.Done():
+				return nil
+			}
+			c := tailer.Chunk{Cursor: []byte(strconv.Itoa(next + 1))}
+			for _, second := range chunks[next] {
+				c.Text += blocked(second)
+			}
+			if err := send(c); err != nil {
+				return err
 			}
 		}
+		return send(tailer.Chunk{CaughtUp: true})
+	}}
+}
 
-		// Its cursors and its messages in flight carry on: each attempt counts once, and knows its sender.
-		st, err := store.Open(dir)
-		check(t, err)
-		defer st.Close()
-		a := readLogs(t, st, 2)
-		status, err := a.Status(t.Context())
-		check(t, err)
-		if want := 283 + 264 + 12 + madeUpAttempts + 1; status.Attempts != want {
-			t.Errorf("%s: got %d attempts, want %d", name, status.Attempts, want)
-		}
-		failures, err := a.Failures(0, 1000)
-		check(t, err)
-		if i := slices.IndexFunc(failures.Items, func(a *parsers.Attempt) bool { return a.Sender == nil && a.SendingIP != "192.0.2.7" }); i >= 0 {
-			t.Errorf("%s: the sender of %+v was lost", name, failures.Items[i])
-		}
+// applied returns the seconds of the attempts in the order in which they were applied.
+func applied(b *batchtest.Batch) (seconds []int) {
+	b.Discard()
+	b.Trail.Each(0, func([]byte) bool { return true }, func(r *store.Record) bool {
+		seconds = append(seconds, r.At.Second())
+		return true
+	})
+	return seconds
+}
+
+func runFor(b *batchtest.Batch, d time.Duration, sources ...Source) {
+	ctx, cancel := context.WithTimeout(context.Background(), d)
+	defer cancel()
+	b.Check(newAgent(b, sources...).Run(ctx))
+}
+
+func TestBacklogsAreReadOldestFirstWhereverTheyAreStopped(t *testing.T) {
+	for stop := 500 * time.Millisecond; stop < 10*time.Second; stop += time.Second {
+		synctest.Test(t, func(t *testing.T) {
+			b := batchtest.New(t)
+			sources := []Source{
+				backlog("fast", time.Second, []int{2, 5, 9}, []int{10}),
+				backlog("slow", 2*time.Second, []int{1}, nil, []int{3, 4}, []int{7}),
+				backlog("sparse", 0, []int{0, 6, 8, 11}),
+			}
+			runFor(b, stop, sources...)
+			runFor(b, time.Hour, sources...)
+			if got := applied(b); len(got) != 12 || !slices.IsSorted(got) {
+				t.Errorf("stopped after %v: the order is %v", stop, got)
+			}
+		})
 	}
 }
 
-const madeUpAttempts = 5
-
-type refuser struct{}
-
-func (refuser) Send(context.Context, []sinks.Event) (int, error) { return 0, sinks.ErrRefused }
-
-// writeState makes a state with every kind of record.
-func writeState(t *testing.T, name string) {
-	dir := t.TempDir()
-	st, err := store.Open(dir)
-	check(t, err)
-	a := readLogs(t, st, 1, Sink{Sink: refuser{}, Name: "app", Types: []string{sinks.SuppressionAdded, sinks.SuppressionRemoved}})
-	for i, reply := range [madeUpAttempts]string{"Mailbox full", "Mailbox full", "Mailbox full", "Flurble", "Your IP is blocklisted"} {
-		_, err := a.Receive(fmt.Appendf(nil, `{"events":[{"id":"%d","createdAt":%q,"type":"smtp.delivery.failure",
-			"data":{"ip":"192.0.2.7","recipient":"a@example.com","smtp_code":550,"reason":%q}}]}`, i, time.Now().Add(time.Duration(i-5)*time.Hour).Format(time.RFC3339), reply))
-		check(t, err)
-	}
-	check(t, a.Take([]Report{{Edge: "mx1", State: "ID", Items: []Item{{Recipient: "c@example.com", Time: time.Now().UnixMicro(), MTA: "exim"}}}}))
-	_, err = a.Add(&policy.Entry{Recipient: "b@example.com", Note: "asked"}, "ada")
-	check(t, err)
-	_, err = a.Quarantine("192.0.2.7", true, "moving", "ada")
-	check(t, errors.Join(err,
-		a.SetDNSBL(reputation.DNSBLCheck{IP: "192.0.2.7", Listed: true, Listings: []string{"bl.example"}}, "ada"),
-		a.SetDNSBL(reputation.DNSBLCheck{IP: "192.0.2.7"}, ""),
-		st.Close()))
-	_, _, err = store.Compact(dir)
-	check(t, err)
-
-	records := strings.Join(dump(t, dir), "\n")
-	for _, kind := range store.Kinds() {
-		if !strings.Contains("\n"+records, "\n"+kind+" ") {
-			t.Fatalf("there is no record of kind %s", kind)
+func TestASilentSourceDoesNotHoldUpTheOthersForLong(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		b := batchtest.New(t)
+		runFor(b, maxSilence+3*time.Second, backlog("hangs", time.Hour, []int{1}), backlog("works", 0, []int{2}))
+		if got := applied(b); !slices.Equal(got, []int{2}) {
+			t.Errorf("got %v", got)
 		}
-	}
-	file, err := os.ReadFile(filepath.Join(dir, store.FileName))
-	check(t, err)
-	for suffix, data := range map[string][]byte{".db.gz": file, ".txt.gz": []byte(records)} {
-		var b bytes.Buffer
-		z := gzip.NewWriter(&b)
-		_, err := z.Write(data)
-		check(t, errors.Join(err, z.Close(), os.WriteFile(name+suffix, b.Bytes(), 0o644)))
-	}
+	})
 }
 
-func TestAClosedAgentChangesNothing(t *testing.T) {
-	st, err := store.Open(t.TempDir())
-	check(t, err)
-	defer st.Close()
-	a := readLogs(t, st, 0)
-	a.Close()
-	_, err = a.Add(&policy.Entry{Recipient: "a@example.com"}, "ada")
-	if e, _ := a.Entry("a@example.com"); err == nil || e != nil {
-		t.Errorf("got %+v, %v", e, err)
+func TestWhatARemovedSourceLeftWaitingIsCounted(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		b := batchtest.New(t)
+		runFor(b, time.Second, backlog("slow", 2*time.Second, []int{1}), backlog("removed", 0, []int{2}))
+		runFor(b, time.Hour, backlog("slow", 0, []int{1}))
+		if got := applied(b); len(got) != 2 {
+			t.Errorf("got %v", got)
+		}
+	})
+}
+
+func TestAnOldRecordDoesNotEmptyTheWindowsAtAReload(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		b := batchtest.New(t)
+		runFor(b, time.Minute, backlog("log", 0, []int{3590, 3591, -86400, 3592}))
+		a := newAgent(b)
+		b.Check(a.Inspect(func(b *batch.Batch) {
+			if got := a.Monitor.All(b)[0].Metrics.TotalRejected; got != 3 {
+				t.Errorf("the window has %d rejections, want 3", got)
+			}
+		}))
+	})
+}
+
+func TestAChangeThatFailsOrPanicsLeavesNothingBehind(t *testing.T) {
+	b := batchtest.New(t)
+	a := newAgent(b)
+	change := func(end func() error) {
+		defer func() { _ = recover() }()
+		_ = a.Update(func(b *batch.Batch) error {
+			_, err := a.List.Add(b, &policy.Entry{Recipient: "a@example.com"}, "ada")
+			return errors.Join(err, a.Monitor.Quarantine(b, "192.0.2.7", true, "", "ada"), end())
+		})
 	}
+	change(func() error { return errors.New("no") })
+	change(func() error { panic("oops") })
+	b.Check(a.Update(func(b *batch.Batch) error {
+		if b.Recipients.Get("a@example.com").Entry != nil || b.Totals().ListVersion > 0 || len(a.Monitor.All(b)) > 0 {
+			t.Error("part of a change is left")
+		}
+		return nil
+	}))
 }

@@ -3,84 +3,99 @@ package agent
 import (
 	"context"
 	"errors"
+	"slices"
 	"time"
 
-	"github.com/bouncetail/bouncetail/internal/display"
+	"github.com/bouncetail/bouncetail/internal/batch"
 	"github.com/bouncetail/bouncetail/internal/tailer"
 	"github.com/bouncetail/bouncetail/parsers"
 	"github.com/bouncetail/bouncetail/parsers/auto"
 )
 
-// sampleEvery is how often a source's unreadable lines are shown in our own log.
-const sampleEvery = time.Minute
-
-// enoughToTell is more bytes of log than an MTA writes before its first message.
-const enoughToTell = 4 << 10
+const (
+	// readAhead is how many chunks a source may send before it waits for the loop.
+	readAhead = 8
+	// enoughToTell is more bytes of log than an MTA writes before its first message.
+	enoughToTell = 4 << 10
+)
 
 // A Source is a log to follow.
 type Source struct {
-	Name    string // under which its cursor is stored
+	// Name is what its cursor is stored under.
+	Name    string
 	Format  string
 	Options parsers.Options
 	Follow  func(ctx context.Context, cursor []byte, send func(tailer.Chunk) error) error
+	// NotALog says that its chunks tell only how it is doing, as it writes through Update.
+	NotALog bool
 }
 
-// source is a Source at work. Agent.mu guards what changes.
+// source is a Source at work. Only the loop changes it, and under the lock.
 type source struct {
 	Source
 	parser *auto.Parser
-	resume []byte // the cursor at the start
+	// resume is the cursor at the start.
+	resume []byte
+	// chunks is closed when the source has ended.
+	chunks chan tailer.Chunk
+	ended  bool
 
-	catchingUp  bool  // there is more on disk
-	firstRun    bool  // and it is the past of a log that we have not seen before
-	unread      int64 // bytes
-	uncommitted int64
-	problem     error
-	sampled     time.Time
+	// waiting are attempts before the cursor that are not yet applied.
+	waiting        []parsers.Attempt
+	waitingChanged bool
+
+	// catchingUp says that there is more on disk.
+	catchingUp bool
+	// firstRun says that what is being read is the past of a log that we have not seen before.
+	firstRun bool
+	// These count bytes.
+	unread, uncommitted int64
+	problem             error
+	// heardAt is when the loop last took a chunk or an attempt from it.
+	heardAt time.Time
+	// sampledAt is when one of its unreadable lines was last logged.
+	sampledAt time.Time
 }
 
-// A chunk is what a source has read, or word that it has ended.
-type chunk struct {
-	tailer.Chunk
-	from *source
-	last bool
-}
+// sources are all that one agent follows.
+type sources []*source
 
-func (a *Agent) addSource(s Source) error {
-	s.Options.State = a.tx.Messages(s.Name)
+func (all sources) caughtUp() bool { return !slices.ContainsFunc(all, (*source).behind) }
+
+func openSource(b *batch.Batch, s Source) (*source, error) {
+	s.Options.State = b.Sources.Messages(s.Name)
 	parser, err := auto.New(s.Format, s.Options)
 	if err != nil {
-		return err
+		return nil, err
 	}
-	cursor := a.tx.Cursor(s.Name)
-	if s.Name == FleetSource && !a.tx.Fleet().IsEdge { // It is from an earlier time in a fleet.
-		cursor = nil
-	}
-	a.sources = append(a.sources, &source{Source: s, parser: parser, resume: cursor, catchingUp: true, firstRun: cursor == nil})
-	a.counters.startSource(s.Name)
+	cursor := b.Sources.Cursor(s.Name)
 	switch {
-	case s.Name == FleetSource:
-		a.log.Info("joining the fleet", "role", a.config.Fleet.Role, "name", a.config.Fleet.Name)
+	case s.NotALog:
 	case cursor != nil:
-		a.log.Info("resumed", "source", s.Name, "attempts_so_far", a.tx.Totals().Attempts)
+		b.Log.Info("resumed", "source", s.Name, "attempts_so_far", b.Totals().Attempts)
 	default:
-		a.log.Info("reading for the first time", "source", s.Name)
+		b.Log.Info("reading for the first time", "source", s.Name)
 	}
-	return nil
+	return &source{
+		Source: s, parser: parser, resume: cursor, chunks: make(chan tailer.Chunk, readAhead),
+		waiting: b.Sources.Waiting(s.Name), catchingUp: true, firstRun: cursor == nil, heardAt: b.Now,
+	}, nil
 }
 
-func (s *source) follow(ctx context.Context, chunks chan<- chunk) error {
-	send := func(c chunk) error {
+// follow fills s.chunks, and calls arrived after each change to it.
+func (s *source) follow(ctx context.Context, arrived func()) error {
+	err := s.Follow(ctx, s.resume, func(c tailer.Chunk) error {
 		select {
-		case chunks <- c:
+		case s.chunks <- c:
+			arrived()
 			return nil
 		case <-ctx.Done():
 			return context.Canceled
 		}
-	}
-	err := s.Follow(ctx, s.resume, func(c tailer.Chunk) error { return send(chunk{Chunk: c, from: s}) })
-	if err == nil {
-		err = send(chunk{last: true})
+	})
+	if err == nil && ctx.Err() == nil {
+		close(s.chunks)
+		arrived()
 	}
 	if errors.Is(err, context.Canceled) {
 		return nil
@@ -88,46 +103,35 @@ func (s *source) follow(ctx context.Context, chunks chan<- chunk) error {
 	return err
 }
 
-// read adds a chunk to the batch, and returns how long its commit can wait.
-func (a *Agent) read(c chunk) time.Duration {
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	defer a.tx.Release()
+func (s *source) hasMore() bool { return !s.ended || len(s.waiting) > 0 }
 
-	s, now := c.from, time.Now()
-	counts := lineCounts{read: c.Skipped, unreadable: c.Skipped, gaps: c.Gaps}
-	s.parser.SetWritten(c.Modified)
-	counts.read += s.parser.ParseLines(c.Text, func(attempt *parsers.Attempt) {
-		attempt.Classify(a.classifier)
-		a.apply(attempt, arrival{now: now, past: s.firstRun})
-	}, func(line string, err error) {
-		if counts.unreadable++; now.Sub(s.sampled) >= sampleEvery {
-			s.sampled = now
-			a.log.Warn("line not understood", "source", s.Name, "error", err, "line", display.Clip(line, 400))
-		}
-	})
+// behind reports whether some of what is on disk is not yet in the batch.
+func (s *source) behind() bool { return s.catchingUp || len(s.waiting) > 0 }
+
+// advance moves the source past a chunk that has been parsed.
+func (s *source) advance(b *batch.Batch, c tailer.Chunk) {
 	if c.Cursor != nil {
-		a.tx.SetCursor(s.Name, c.Cursor)
+		b.Sources.SetCursor(s.Name, c.Cursor)
 	}
-	a.tally.addLines(s.Name, counts)
-
 	s.uncommitted += int64(len(c.Text))
-	s.unread, s.problem, s.catchingUp = c.Lag, c.Problem, !c.CaughtUp
-	wait := commitLines
-	switch {
-	case s.uncommitted >= maxBatch, a.tx.Full():
-		wait = 0
-	case !c.CaughtUp:
-	case a.tally.events > 0, s.firstRun:
-		wait = commitEvents
-	case len(a.tally.attempts) > 0:
-		wait = commitAttempts
+	s.unread = c.Lag
+	s.problem = c.Problem
+	s.catchingUp = !c.CaughtUp
+	s.heardAt = b.Now
+}
+
+func (s *source) endFirstRun(b *batch.Batch) {
+	if s.firstRun && s.uncommitted > enoughToTell && s.parser.Recognised() == 0 {
+		b.Log.Warn("no line so far is from a mail server; is this the right log?", "source", s.Name)
 	}
-	if c.CaughtUp && s.firstRun {
-		s.firstRun = false
-		if s.uncommitted > enoughToTell && s.parser.Recognised() == 0 {
-			a.log.Warn("no line so far is from a mail server; is this the right log?", "source", s.Name)
-		}
+	s.firstRun = false
+}
+
+// save adds to the batch what belongs with the source's cursor.
+func (s *source) save(b *batch.Batch) {
+	s.parser.Save()
+	if s.waitingChanged {
+		b.Sources.SetWaiting(s.Name, s.waiting)
+		s.waitingChanged = false
 	}
-	return wait
 }

@@ -2,65 +2,93 @@ package agent
 
 import (
 	"runtime/debug"
-	"slices"
 	"time"
+
+	"github.com/bouncetail/bouncetail/internal/alerts"
+	"github.com/bouncetail/bouncetail/internal/batch"
+	"github.com/bouncetail/bouncetail/internal/list"
 )
 
-const (
-	pruneEvery  = time.Hour
-	expireBatch = 5000
-)
-
-// Standby readies an agent that will not run to serve a command: it removes the
-// entries that have run out. If no daemon has run yet, events will wait for the
-// given sinks, by the types that each gets.
-func (a *Agent) Standby(subscriptions map[string][]string) error {
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	if len(a.tx.Subscriptions()) == 0 && len(subscriptions) > 0 {
-		a.tx.Subscribe(subscriptions)
-	}
-	return a.expire(time.Now())
+// A job is one part of the upkeep. It may commit the batch.
+type job struct {
+	run func(*batch.Batch) error
+	// every is zero for a job that follows each commit of the loop.
+	every time.Duration
+	// afterBacklog says that it waits until the logs are read, because what is old
+	// by the wall clock may still matter to the lines not yet read.
+	afterBacklog bool
+	lastRun      time.Time
 }
 
-// upkeep keeps the state within its bounds. The caller holds a.mu and has just committed.
-func (a *Agent) upkeep(now time.Time) error {
-	a.tx.Trim()
-	a.watchQueues(now)
-	// What is old by the wall clock may still matter to the lines not yet read.
-	if slices.ContainsFunc(a.sources, func(s *source) bool { return s.catchingUp }) {
-		a.announce(now, false)
-		return a.commit()
+func (a *Agent) upkeepJobs() []job {
+	return []job{
+		{run: func(b *batch.Batch) error { return b.Trim() }},
+		{run: a.checkBacklogs},
+		{run: a.freeMemory, afterBacklog: true},
+		{run: func(b *batch.Batch) error { return b.Prune() }, every: time.Hour, afterBacklog: true},
+		{run: a.advanceWindows, afterBacklog: true},
+		{run: a.announceAlerts},
+		{run: a.expire, afterBacklog: true},
 	}
-	if a.headroom != nil {
-		a.headroom()
-		a.headroom = nil
-		debug.FreeOSMemory()
-	}
-	if now.Sub(a.pruned) >= pruneEvery {
-		a.pruned = now
-		a.tx.Prune(now)
-	}
-	a.recall(now)
-	a.brake.Rewind(now)
-	a.monitor.Advance(now)
-	a.endAlerts(now)
-	a.announce(now, true)
-	return a.expire(now)
 }
 
-func (a *Agent) expire(now time.Time) error {
-	for {
-		keys := a.tx.Due(now, expireBatch)
-		for _, key := range keys {
-			h := a.tx.History(key)
-			if e := h.Expire(now); e != nil {
-				a.removed(e, *e.ExpiresAt, causeExpired, "")
-			}
-			a.tx.SetHistory(key, h)
+// upkeep runs the jobs that are due. The caller holds the lock and has just committed.
+func (a *Agent) upkeep(b *batch.Batch) error {
+	for i := range a.jobs {
+		j := &a.jobs[i]
+		if j.afterBacklog && !a.sources.caughtUp() || b.Now.Sub(j.lastRun).Abs() < j.every {
+			continue
 		}
-		if err := a.commit(); err != nil || len(keys) < expireBatch {
+		j.lastRun = b.Now
+		if err := j.run(b); err != nil {
 			return err
 		}
 	}
+	return a.commit()
+}
+
+func (a *Agent) checkBacklogs(b *batch.Batch) error {
+	a.congested = a.Outbox.CheckBacklogs(b)
+	return nil
+}
+
+func (a *Agent) freeMemory(*batch.Batch) error {
+	if a.releaseHeadroom != nil {
+		a.releaseHeadroom()
+		a.releaseHeadroom = nil
+		debug.FreeOSMemory()
+	}
+	return nil
+}
+
+func (a *Agent) advanceWindows(b *batch.Batch) error {
+	a.Monitor.Advance(b)
+	alerts.CloseEnded(b, b.Now)
+	return nil
+}
+
+func (a *Agent) announceAlerts(b *batch.Batch) error {
+	alerts.Announce(b, a.sources.caughtUp())
+	return nil
+}
+
+func (a *Agent) expire(b *batch.Batch) error {
+	for {
+		more := list.Expire(b)
+		if err := a.commit(); err != nil || !more {
+			return err
+		}
+	}
+}
+
+// PrepareOffline readies an agent that will not run to serve a command: it removes
+// the entries that have run out. If no daemon has run yet, events will wait for the
+// given sinks, by the types that each gets.
+func (a *Agent) PrepareOffline(subscriptions map[string][]string) error {
+	b := a.lock()
+	defer a.unlock()
+	if len(b.Outbox.Subscriptions()) == 0 && len(subscriptions) > 0 {
+		b.Outbox.Subscribe(subscriptions)
+	}
+	return a.expire(b)
 }

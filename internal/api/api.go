@@ -10,9 +10,10 @@ import (
 	"io"
 	"net/http"
 
-	"github.com/bouncetail/bouncetail/internal/agent"
 	"github.com/bouncetail/bouncetail/internal/display"
 	"github.com/bouncetail/bouncetail/internal/dnsbl"
+	"github.com/bouncetail/bouncetail/internal/fault"
+	"github.com/bouncetail/bouncetail/internal/service"
 )
 
 const maxBody = 8 << 20
@@ -36,11 +37,11 @@ func ErrorFor(err error) *Error {
 	}
 	status := http.StatusInternalServerError
 	switch {
-	case errors.Is(err, agent.ErrNotFound):
+	case errors.Is(err, fault.ErrNotFound):
 		status = http.StatusNotFound
-	case errors.Is(err, agent.ErrEdge):
+	case errors.Is(err, fault.ErrEdge):
 		status = http.StatusConflict
-	case errors.Is(err, agent.ErrInvalid):
+	case errors.Is(err, fault.ErrInvalid):
 		status = http.StatusBadRequest
 	case errors.As(err, new(*http.MaxBytesError)):
 		status = http.StatusRequestEntityTooLarge
@@ -48,14 +49,14 @@ func ErrorFor(err error) *Error {
 	return &Error{status, err.Error()}
 }
 
-// Options are what the routes need besides an agent.
+// Options are what the routes need besides a service.
 type Options struct {
 	DNSBL   *dnsbl.Checker
 	Testing bool // allows simulated failures
 }
 
 type server struct {
-	agent *agent.Agent
+	service *service.Service
 	Options
 }
 
@@ -64,9 +65,9 @@ type endpoint func(*http.Request) (any, error)
 
 func (s server) routes() map[string]endpoint {
 	return map[string]endpoint{
-		"GET /api/status": func(r *http.Request) (any, error) { return s.agent.Status(r.Context()) },
-		"GET /api/alerts": func(*http.Request) (any, error) { return s.agent.Alerts() },
-		"GET /api/rules":  func(r *http.Request) (any, error) { return pageOf(r, s.agent.Rules()) },
+		"GET /api/status": func(r *http.Request) (any, error) { return s.service.Status(r.Context()) },
+		"GET /api/alerts": func(*http.Request) (any, error) { return s.service.Query.Alerts() },
+		"GET /api/rules":  func(r *http.Request) (any, error) { return pageOf(r, s.service.Rules()) },
 
 		"GET /api/suppressions":              s.listSuppressions,
 		"POST /api/suppressions":             s.addSuppression,
@@ -87,24 +88,24 @@ func (s server) routes() map[string]endpoint {
 		"GET /api/dashboard/ip-health":        s.ipHealth,
 		"GET /api/ips/{ip}/reputation":        s.ipReputation,
 		"GET /api/ips/{ip}/failures":          s.ipFailures,
-		"GET /api/ips/{ip}/history":           ipListing(s.agent.IPHistory),
-		"GET /api/ips/{ip}/actions":           ipListing(s.agent.IPActions),
+		"GET /api/ips/{ip}/history":           s.ipHistory,
+		"GET /api/ips/{ip}/actions":           s.ipActions,
 		"POST /api/ips/{ip}/quarantine":       s.quarantine,
 		"DELETE /api/ips/{ip}/quarantine":     s.quarantine,
 		"POST /api/ips/{ip}/dnsbl-check":      s.checkDNSBL,
 		"POST " + webhookPath:                 s.receive,
 		"POST /api/testing/simulate-failures": s.simulate,
 
-		"POST /api/sinks/{name}/retry":   func(r *http.Request) (any, error) { return s.agent.Retry(r.PathValue("name")) },
-		"POST /api/sinks/{name}/replay":  func(r *http.Request) (any, error) { return s.agent.Replay(r.PathValue("name")) },
-		"POST /api/sinks/{name}/discard": func(r *http.Request) (any, error) { return s.agent.Discard(r.PathValue("name")) },
+		"POST /api/sinks/{name}/retry":   s.retrySink,
+		"POST /api/sinks/{name}/replay":  s.replaySink,
+		"POST /api/sinks/{name}/discard": s.discardSink,
 	}
 }
 
 // Handler serves the API to callers who are trusted already.
-func Handler(a *agent.Agent, o Options) http.Handler {
+func Handler(s *service.Service, o Options) http.Handler {
 	mux := http.NewServeMux()
-	for pattern, e := range (server{a, o}).routes() {
+	for pattern, e := range (server{s, o}).routes() {
 		mux.Handle(pattern, e)
 	}
 	return http.MaxBytesHandler(mux, maxBody)

@@ -15,7 +15,8 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/bouncetail/bouncetail/internal/agent"
+	"github.com/bouncetail/bouncetail/internal/query"
+	"github.com/bouncetail/bouncetail/internal/service"
 	"github.com/bouncetail/bouncetail/internal/store"
 )
 
@@ -29,8 +30,8 @@ type Client struct {
 	StateDir string
 	Actor    string // who is asking
 	Options  Options
-	// Open returns an agent that is not running, and the store to close after use.
-	Open func() (*agent.Agent, *store.Store, error)
+	// Open returns a service whose agent is not running, and the store to close after use.
+	Open func() (*service.Service, *store.Store, error)
 }
 
 // Call sends in, unless it is nil, and decodes the answer into out, or copies it
@@ -78,11 +79,11 @@ func (c *Client) Backup(ctx context.Context, w io.Writer) error {
 }
 
 // Each calls fn with every item of a paged listing.
-func Each[T any](ctx context.Context, c *Client, path string, query url.Values, fn func(T) error) error {
-	query.Set("limit", strconv.Itoa(maxPage))
+func Each[T any](ctx context.Context, c *Client, path string, params url.Values, fn func(T) error) error {
+	params.Set("limit", strconv.Itoa(maxPage))
 	for {
-		var page agent.Page[T]
-		if err := c.Call(ctx, http.MethodGet, path+"?"+query.Encode(), nil, &page); err != nil {
+		var page query.Page[T]
+		if err := c.Call(ctx, http.MethodGet, path+"?"+params.Encode(), nil, &page); err != nil {
 			return err
 		}
 		for _, item := range page.Items {
@@ -93,7 +94,7 @@ func Each[T any](ctx context.Context, c *Client, path string, query url.Values, 
 		if page.Next == "" {
 			return nil
 		}
-		query.Set("after", page.Next)
+		params.Set("after", page.Next)
 	}
 }
 
@@ -110,10 +111,10 @@ func (c *Client) roundTrip(req *http.Request) (*http.Response, error) {
 			}
 			continue
 		}
-		a, st, err := c.Open()
+		s, st, err := c.Open()
 		if err == nil {
 			answer := httptest.NewRecorder()
-			WithBackup(Handler(a, c.Options), st).ServeHTTP(answer, req)
+			WithBackup(Handler(s, c.Options), st).ServeHTTP(answer, req)
 			return answer.Result(), st.Close()
 		}
 		if !errors.Is(err, store.ErrLocked) || ctx.Err() != nil {

@@ -9,8 +9,9 @@ import (
 	"time"
 
 	"github.com/bouncetail/bouncetail/config"
-	"github.com/bouncetail/bouncetail/internal/agent"
 	"github.com/bouncetail/bouncetail/internal/dnsbl"
+	"github.com/bouncetail/bouncetail/internal/monitor"
+	"github.com/bouncetail/bouncetail/internal/query"
 	"github.com/bouncetail/bouncetail/internal/reputation"
 )
 
@@ -19,11 +20,11 @@ type Health struct {
 	Timestamp time.Time                 `json:"timestamp"`
 	Total     int                       `json:"total_ips"`
 	ByStatus  map[reputation.Status]int `json:"by_status"`
-	IPs       []agent.Reputation        `json:"ips"`
+	IPs       []monitor.Reputation      `json:"ips"`
 }
 
 func (s server) ipHealth(*http.Request) (any, error) {
-	all, err := s.agent.Reputations()
+	all, err := s.service.Reputations()
 	h := Health{time.Now(), len(all), map[reputation.Status]int{}, all}
 	for _, r := range all {
 		h.ByStatus[r.Status]++
@@ -32,18 +33,24 @@ func (s server) ipHealth(*http.Request) (any, error) {
 }
 
 func (s server) ipReputation(r *http.Request) (any, error) {
-	return s.agent.Reputation(r.PathValue("ip"))
+	return s.service.Reputation(r.PathValue("ip"))
 }
 
-// ipListing makes an endpoint of a paged listing for one address.
-func ipListing[T any](list func(ip, after string, limit int) (agent.Page[T], error)) endpoint {
-	return func(r *http.Request) (any, error) {
-		after, limit, err := paging(r)
-		if err != nil {
-			return nil, err
-		}
-		return list(r.PathValue("ip"), after, limit)
+// ipListing answers with a page of a listing for one address.
+func ipListing[T any](r *http.Request, list func(ip, after string, limit int) (query.Page[T], error)) (any, error) {
+	after, limit, err := paging(r)
+	if err != nil {
+		return nil, err
 	}
+	return list(r.PathValue("ip"), after, limit)
+}
+
+func (s server) ipHistory(r *http.Request) (any, error) {
+	return ipListing(r, s.service.Query.IPHistory)
+}
+
+func (s server) ipActions(r *http.Request) (any, error) {
+	return ipListing(r, s.service.Query.IPActions)
 }
 
 func (s server) ipFailures(r *http.Request) (any, error) {
@@ -51,9 +58,9 @@ func (s server) ipFailures(r *http.Request) (any, error) {
 	if err := window.UnmarshalText([]byte(cmp.Or(r.URL.Query().Get("window"), "15m"))); err != nil {
 		return nil, badRequest("window: %v", err)
 	}
-	return ipListing(func(ip, after string, limit int) (agent.Page[agent.IPFailure], error) {
-		return s.agent.IPFailures(ip, window.Duration, after, limit)
-	})(r)
+	return ipListing(r, func(ip, after string, limit int) (query.Page[query.IPFailure], error) {
+		return s.service.Query.IPFailures(ip, window.Duration, after, limit)
+	})
 }
 
 func (s server) quarantine(r *http.Request) (any, error) {
@@ -61,7 +68,7 @@ func (s server) quarantine(r *http.Request) (any, error) {
 	if err := decode(r, &in); err != nil {
 		return nil, err
 	}
-	return s.agent.Quarantine(r.PathValue("ip"), r.Method == http.MethodPost, in.Reason, actor(r))
+	return s.service.Quarantine(r.PathValue("ip"), r.Method == http.MethodPost, in.Reason, actor(r))
 }
 
 func (s server) checkDNSBL(r *http.Request) (any, error) {
@@ -75,7 +82,7 @@ func (s server) checkDNSBL(r *http.Request) (any, error) {
 	} else if err != nil {
 		return nil, err
 	}
-	return check, s.agent.SetDNSBL(check, actor(r))
+	return check, s.service.SetDNSBL(check, actor(r))
 }
 
 func (s server) receive(r *http.Request) (any, error) {
@@ -83,7 +90,7 @@ func (s server) receive(r *http.Request) (any, error) {
 	if err != nil {
 		return nil, err
 	}
-	return s.agent.Receive(body)
+	return s.service.ApplyStalwartWebhook(body)
 }
 
 func (s server) simulate(r *http.Request) (any, error) {
@@ -92,8 +99,8 @@ func (s server) simulate(r *http.Request) (any, error) {
 		return nil, &Error{http.StatusNotFound, "this route needs api.testing = true"}
 	}
 	var in struct {
-		agent.Simulation
-		Cases []agent.Simulation `json:"test_cases"`
+		monitor.Simulation
+		Cases []monitor.Simulation `json:"test_cases"`
 	}
 	if err := decode(r, &in); err != nil {
 		return nil, err
@@ -103,9 +110,9 @@ func (s server) simulate(r *http.Request) (any, error) {
 	} else if len(in.Cases) > maxCases {
 		return nil, badRequest("send at most %d cases in one request", maxCases)
 	}
-	var results []agent.Reputation
+	var results []monitor.Reputation
 	for _, c := range in.Cases {
-		result, err := s.agent.Simulate(c)
+		result, err := s.service.Simulate(c)
 		if err != nil {
 			return nil, err
 		}

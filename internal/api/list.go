@@ -6,8 +6,9 @@ import (
 	"time"
 
 	"github.com/bouncetail/bouncetail/classifier"
-	"github.com/bouncetail/bouncetail/internal/agent"
 	"github.com/bouncetail/bouncetail/internal/policy"
+	"github.com/bouncetail/bouncetail/internal/query"
+	"github.com/bouncetail/bouncetail/internal/service"
 	"github.com/bouncetail/bouncetail/parsers"
 )
 
@@ -35,7 +36,7 @@ func (s server) listSuppressions(r *http.Request) (any, error) {
 		return nil, err
 	}
 	q := r.URL.Query()
-	f := agent.Filter{
+	f := query.Filter{
 		Search: q.Get("search"), Domain: q.Get("domain"),
 		State: policy.State(q.Get("state")), Reason: classifier.Reason(q.Get("reason")), Source: policy.Source(q.Get("source")),
 	}
@@ -52,7 +53,7 @@ func (s server) listSuppressions(r *http.Request) (any, error) {
 	case f.Reason != "" && f.Reason.Class() == "":
 		return nil, badRequest("%q is not a reason, such as user_unknown or mailbox_full", f.Reason)
 	}
-	return s.agent.Entries(f, after, limit)
+	return s.service.Query.Entries(f, after, limit)
 }
 
 func notListed(address string) error {
@@ -60,7 +61,7 @@ func notListed(address string) error {
 }
 
 func (s server) getSuppression(r *http.Request) (any, error) {
-	e, err := s.agent.Entry(r.PathValue("address"))
+	e, err := s.service.Query.Entry(r.PathValue("address"))
 	if e == nil && err == nil {
 		err = notListed(r.PathValue("address"))
 	}
@@ -75,26 +76,28 @@ func (s server) addSuppression(r *http.Request) (any, error) {
 	if address := r.PathValue("address"); address != "" {
 		e.Recipient = address
 	}
-	return s.agent.Add(&e, actor(r))
+	return s.service.Add(&e, actor(r))
 }
 
 func (s server) deleteSuppression(r *http.Request) (any, error) {
 	forget := r.URL.Query().Get("forget") == "true"
-	done, err := s.agent.Remove([]string{r.PathValue("address")}, forget, actor(r))
+	done, err := s.service.Remove([]string{r.PathValue("address")}, forget, actor(r))
 	if err == nil && done.Removed == 0 && !forget {
 		err = notListed(r.PathValue("address"))
 	}
 	return done, err
 }
 
-func (s server) explain(r *http.Request) (any, error) { return s.agent.Explain(r.PathValue("address")) }
+func (s server) explain(r *http.Request) (any, error) {
+	return s.service.Query.Explain(r.PathValue("address"))
+}
 
 func (s server) importEntries(r *http.Request) (any, error) {
 	var in Import
 	if err := decodeMany(r, &in, &in.Entries); err != nil {
 		return nil, err
 	}
-	return s.agent.Import(in.Entries, actor(r))
+	return s.service.Import(in.Entries, actor(r))
 }
 
 func (s server) removeEntries(r *http.Request) (any, error) {
@@ -102,7 +105,7 @@ func (s server) removeEntries(r *http.Request) (any, error) {
 	if err := decodeMany(r, &in, &in.Addresses); err != nil {
 		return nil, err
 	}
-	return s.agent.Remove(in.Addresses, in.Forget, actor(r))
+	return s.service.Remove(in.Addresses, in.Forget, actor(r))
 }
 
 func (s server) ingest(r *http.Request) (any, error) {
@@ -110,8 +113,8 @@ func (s server) ingest(r *http.Request) (any, error) {
 	if err := decodeMany(r, &in, &in.Attempts); err != nil {
 		return nil, err
 	}
-	items, err := s.agent.Ingest(in.Attempts, in.Trust, actor(r))
-	return agent.Page[agent.Ingested]{Items: items}, err
+	items, err := s.service.Ingest(in.Attempts, in.Trust, actor(r))
+	return query.Page[service.Ingested]{Items: items}, err
 }
 
 func (s server) listFailures(r *http.Request) (any, error) {
@@ -119,5 +122,5 @@ func (s server) listFailures(r *http.Request) (any, error) {
 	if err != nil {
 		return nil, err
 	}
-	return s.agent.Failures(from, limit)
+	return s.service.Query.Failures(from, limit)
 }

@@ -13,9 +13,13 @@ import (
 
 	"go.yaml.in/yaml/v3"
 
-	"github.com/bouncetail/bouncetail/internal/agent"
+	"github.com/bouncetail/bouncetail/internal/list"
+	"github.com/bouncetail/bouncetail/internal/monitor"
+	"github.com/bouncetail/bouncetail/internal/outbox"
 	"github.com/bouncetail/bouncetail/internal/policy"
+	"github.com/bouncetail/bouncetail/internal/query"
 	"github.com/bouncetail/bouncetail/internal/reputation"
+	"github.com/bouncetail/bouncetail/internal/service"
 	"github.com/bouncetail/bouncetail/internal/store"
 	"github.com/bouncetail/bouncetail/parsers"
 	"github.com/bouncetail/bouncetail/sinks"
@@ -54,11 +58,11 @@ func TestOpenAPIAgreesWithTheCode(t *testing.T) {
 	same("routes", routes, slices.Collect(maps.Keys(server{}.routes())))
 
 	for name, v := range map[string]any{
-		"Attempt": parsers.Attempt{}, "Entry": policy.Entry{}, "Status": agent.Status{}, "Alert": sinks.Alert{}, "Story": agent.Story{},
-		"Record": store.Record{}, "ReviewGroup": agent.ReviewGroup{}, "Held": agent.Held{}, "Reviewed": agent.Reviewed{},
-		"Imported": agent.Imported{}, "Removed": agent.Removed{}, "Queued": agent.Queued{}, "Received": agent.Received{},
-		"Reputation": agent.Reputation{}, "Metrics": reputation.Metrics{}, "Action": reputation.Action{}, "DNSBLCheck": reputation.DNSBLCheck{},
-		"Health": Health{}, "Simulation": agent.Simulation{},
+		"Attempt": parsers.Attempt{}, "Entry": policy.Entry{}, "Status": service.Status{}, "Alert": sinks.Alert{}, "Story": query.Story{},
+		"Record": store.Record{}, "ReviewGroup": query.ReviewGroup{}, "Held": query.ReviewMember{}, "Reviewed": list.Reviewed{},
+		"Imported": list.Imported{}, "Removed": list.Removed{}, "Queued": outbox.Queued{}, "Received": service.Received{},
+		"Reputation": monitor.Reputation{}, "Metrics": reputation.Metrics{}, "Action": reputation.Action{}, "DNSBLCheck": reputation.DNSBLCheck{},
+		"Health": Health{}, "Simulation": monitor.Simulation{},
 	} {
 		var fields []string
 		for _, f := range reflect.VisibleFields(reflect.TypeOf(v)) {

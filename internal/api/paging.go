@@ -5,7 +5,7 @@ import (
 	"net/http"
 	"strconv"
 
-	"github.com/bouncetail/bouncetail/internal/agent"
+	"github.com/bouncetail/bouncetail/internal/query"
 )
 
 const (
@@ -14,14 +14,14 @@ const (
 )
 
 func paging(r *http.Request) (after string, limit int, err error) {
-	query := r.URL.Query()
+	params := r.URL.Query()
 	limit = defaultPage
-	if text := query.Get("limit"); text != "" {
+	if text := params.Get("limit"); text != "" {
 		if limit, err = strconv.Atoi(text); err != nil || limit < 1 || limit > maxPage {
 			return "", 0, badRequest("limit must be a number from 1 to %d", maxPage)
 		}
 	}
-	return query.Get("after"), limit, nil
+	return params.Get("after"), limit, nil
 }
 
 func numericPaging(r *http.Request) (from uint64, limit int, err error) {
@@ -36,11 +36,11 @@ func numericPaging(r *http.Request) (from uint64, limit int, err error) {
 }
 
 // pageOf returns the part of all that r asks for.
-func pageOf[T any](r *http.Request, all []T) (agent.Page[T], error) {
+func pageOf[T any](r *http.Request, all []T) (query.Page[T], error) {
 	from, limit, err := numericPaging(r)
 	start := int(min(from, uint64(len(all))))
 	end := min(start+limit, len(all))
-	page := agent.Page[T]{Items: append([]T{}, all[start:end]...)}
+	page := query.Page[T]{Items: append([]T{}, all[start:end]...)}
 	if end < len(all) {
 		page.Next = strconv.Itoa(end)
 	}

@@ -3,7 +3,7 @@ package api
 import "net/http"
 
 func (s server) listReview(r *http.Request) (any, error) {
-	groups, err := s.agent.ReviewGroups()
+	groups, err := s.service.Query.ReviewGroups()
 	if err != nil {
 		return nil, err
 	}
@@ -15,13 +15,13 @@ func (s server) listHeld(r *http.Request) (any, error) {
 	if err != nil {
 		return nil, err
 	}
-	return s.agent.HeldAddresses(r.URL.Query().Get("group"), after, limit)
+	return s.service.Query.ReviewMembers(r.URL.Query().Get("group"), after, limit)
 }
 
 func (s server) acceptReview(r *http.Request) (any, error) {
-	return s.agent.Resolve(r.PathValue("target"), true, actor(r))
+	return s.service.DecideReview(r.PathValue("target"), true, actor(r))
 }
 
 func (s server) dismissReview(r *http.Request) (any, error) {
-	return s.agent.Resolve(r.PathValue("target"), false, actor(r))
+	return s.service.DecideReview(r.PathValue("target"), false, actor(r))
 }

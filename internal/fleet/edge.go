@@ -2,14 +2,12 @@ package fleet
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
-	"github.com/bouncetail/bouncetail/internal/pace"
 	"github.com/bouncetail/bouncetail/sinks"
 )
 
@@ -32,14 +30,4 @@ func (n *Node) publishReports(ctx context.Context, events []sinks.Event) (int, e
 		}
 	}
 	return min(len(events), 50), nil
-}
-
-// beat tells the hub that we are alive, until ctx ends.
-func (n *Node) beat(ctx context.Context) {
-	for ctx.Err() == nil {
-		if data, err := json.Marshal(n.agent.Contact()); err == nil {
-			_ = n.conn.Publish(contactSubject, data) // The next one will do as well.
-		}
-		pace.Sleep(ctx, checkEvery)
-	}
 }

@@ -23,8 +23,11 @@ import (
 
 	"github.com/bouncetail/bouncetail/config"
 	"github.com/bouncetail/bouncetail/internal/agent"
+	"github.com/bouncetail/bouncetail/internal/batch"
+	"github.com/bouncetail/bouncetail/internal/outbox"
 	"github.com/bouncetail/bouncetail/internal/pace"
 	"github.com/bouncetail/bouncetail/internal/policy"
+	"github.com/bouncetail/bouncetail/internal/query"
 	"github.com/bouncetail/bouncetail/sinks"
 )
 
@@ -36,6 +39,12 @@ const (
 	reportSubject  = "bouncetail.reports"
 	contactSubject = "bouncetail.contact"
 	hubSubject     = "bouncetail.hub"
+
+	// These name the fleet's source, queues and event. No configured sink can have such a name.
+	sourceName  = "fleet"
+	reportQueue = "fleet:reports"
+	listQueue   = "fleet:list"
+	reportEvent = "fleet.report"
 
 	requestTimeout = 3 * time.Second
 	retryAfter     = time.Second
@@ -49,10 +58,12 @@ type Node struct {
 	once    bool
 	log     *slog.Logger
 
-	agent *agent.Agent
-	conn  *nats.Conn
-	js    jetstream.JetStream
-	hub   hubState
+	agent      *agent.Agent
+	read       *query.Reader
+	heartbeats *Heartbeats
+	conn       *nats.Conn
+	js         jetstream.JetStream
+	hub        hubState
 }
 
 // New checks what it can without connecting. Secret is the password if there is a
@@ -83,24 +94,31 @@ func New(c config.Fleet, secret string, once bool, log *slog.Logger) (*Node, err
 }
 
 // Parts returns the node as the agent sees it.
-func (n *Node) Parts() (agent.Source, agent.Sink) {
+func (n *Node) Parts() (agent.Source, outbox.Sink) {
 	if n.config.Role == "hub" {
-		return agent.Source{Name: agent.FleetSource, Follow: n.consume}, agent.Sink{
-			Name: agent.ListQueue, Sink: sinkFunc(n.publishEntries), LongestWait: retryAfter,
-			Types: []string{sinks.SuppressionAdded, sinks.SuppressionRemoved, agent.EntryChanged},
+		return agent.Source{Name: sourceName, NotALog: true, Follow: n.consume}, outbox.Sink{
+			Name: listQueue, Sink: sinkFunc(n.publishEntries), LongestWait: retryAfter,
+			Types: []string{sinks.SuppressionAdded, sinks.SuppressionRemoved, batch.EntryChanged},
 		}
 	}
-	return agent.Source{Name: agent.FleetSource, Follow: n.mirror},
-		agent.Sink{Name: agent.ReportQueue, Sink: sinkFunc(n.publishReports), LongestWait: retryAfter}
+	return agent.Source{Name: sourceName, NotALog: true, Follow: n.mirror},
+		outbox.Sink{Name: reportQueue, Lossless: true, Sink: sinkFunc(n.publishReports), LongestWait: retryAfter}
 }
 
 type sinkFunc func(context.Context, []sinks.Event) (int, error)
 
 func (f sinkFunc) Send(ctx context.Context, events []sinks.Event) (int, error) { return f(ctx, events) }
 
-// Connect must come before a runs. It does not wait for the broker.
-func (n *Node) Connect(a *agent.Agent) (err error) {
-	n.agent, n.hub.startVersion = a, a.Contact().ListVersion
+// Connect must come before a runs. It does not wait for the broker. A hub records what it hears in heartbeats.
+func (n *Node) Connect(a *agent.Agent, read *query.Reader, heartbeats *Heartbeats) (err error) {
+	n.log.Info("joining the fleet", "role", n.config.Role, "name", n.config.Name)
+	n.agent = a
+	n.read = read
+	n.heartbeats = heartbeats
+	n.hub.startVersion, err = read.ListVersion()
+	if err != nil {
+		return err
+	}
 	n.conn, err = nats.Connect(n.config.URL, append(n.options,
 		nats.Name("bouncetail "+n.config.Role+" "+n.config.Name),
 		nats.RetryOnFailedConnect(true), nats.MaxReconnects(-1), nats.ReconnectWait(retryAfter), nats.IgnoreAuthErrorAbort(),
@@ -169,7 +187,8 @@ func (n *Node) persist(ctx context.Context, session func(ok func()) error, faile
 				if failing {
 					n.log.Info("in touch with the fleet again")
 				}
-				failing, started = false, time.Now()
+				failing = false
+				started = time.Now()
 			})
 		}
 		if err != nil && !errors.Is(err, errSecondHub) {
@@ -183,7 +202,8 @@ func (n *Node) persist(ctx context.Context, session func(ok func()) error, faile
 		case !failing:
 			n.log.Warn("out of touch with the fleet; trying again", "error", err)
 		}
-		if failing = true; !n.once {
+		failing = true
+		if !n.once {
 			if err := failed(err); err != nil {
 				return err
 			}

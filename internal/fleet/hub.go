@@ -12,7 +12,6 @@ import (
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
-	"github.com/bouncetail/bouncetail/internal/agent"
 	"github.com/bouncetail/bouncetail/internal/tailer"
 )
 
@@ -39,9 +38,9 @@ type hubState struct {
 // consume hands the edges' reports to the agent.
 func (n *Node) consume(ctx context.Context, _ []byte, send func(tailer.Chunk) error) error {
 	_, err := n.conn.Subscribe(contactSubject, func(m *nats.Msg) {
-		var c agent.Contact
-		if json.Unmarshal(m.Data, &c) == nil {
-			n.agent.Heard(c)
+		var h heartbeat
+		if err := json.Unmarshal(m.Data, &h); err == nil {
+			n.heartbeats.record(h, time.Now())
 		}
 	})
 	if err != nil {
@@ -53,7 +52,7 @@ func (n *Node) consume(ctx context.Context, _ []byte, send func(tailer.Chunk) er
 			return err
 		}
 		ok()
-		return n.read(ctx, consumer, send)
+		return n.takeReports(ctx, consumer, send)
 	}, func(err error) error { return send(tailer.Chunk{CaughtUp: true, Problem: err}) })
 }
 
@@ -97,7 +96,11 @@ func (n *Node) claim(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	id := n.agent.Contact().State
+	own, err := n.read.Fleet()
+	if err != nil {
+		return err
+	}
+	id := own.ID
 	us := []byte(id + " " + n.config.Name)
 	switch holder, err := kv.Get(ctx, "hub"); {
 	case errors.Is(err, jetstream.ErrKeyNotFound):
@@ -125,8 +128,8 @@ func (n *Node) claim(ctx context.Context) error {
 	return err
 }
 
-// read takes reports for as long as they come in order.
-func (n *Node) read(ctx context.Context, consumer jetstream.Consumer, send func(tailer.Chunk) error) error {
+// takeReports takes reports for as long as they come in order.
+func (n *Node) takeReports(ctx context.Context, consumer jetstream.Consumer, send func(tailer.Chunk) error) error {
 	messages, err := consumer.Messages(jetstream.PullMaxMessages(maxUnacked), jetstream.PullExpiry(2*checkEvery))
 	if err != nil {
 		return err
@@ -140,7 +143,7 @@ func (n *Node) read(ctx context.Context, consumer jetstream.Consumer, send func(
 			return err
 		}
 		var taken []jetstream.Msg
-		var reports []agent.Report
+		var reports []Report
 		for items, wait := 0, checkEvery; items < maxTaken && len(taken) < maxUnacked/2; wait = 5 * time.Millisecond {
 			m, err := messages.Next(jetstream.NextMaxWait(wait))
 			if errors.Is(err, nats.ErrTimeout) {
@@ -149,16 +152,19 @@ func (n *Node) read(ctx context.Context, consumer jetstream.Consumer, send func(
 				return err
 			}
 			meta, err := m.Metadata()
-			if delivered++; err != nil || meta.Sequence.Consumer != delivered || meta.NumDelivered > 1 {
+			delivered++
+			if err != nil || meta.Sequence.Consumer != delivered || meta.NumDelivered > 1 {
 				return errors.New("reports are coming out of order")
 			}
-			var r agent.Report
+			var r Report
 			if err := json.Unmarshal(m.Data(), &r); err != nil || r.State == "" || r.First < 0 {
 				n.log.Error("dropping a message that is no report", "sequence", meta.Sequence.Stream, "error", err)
 			} else {
-				reports, items = append(reports, r), items+len(r.Items)
+				reports = append(reports, r)
+				items += len(r.Items)
 			}
-			taken, waiting = append(taken, m), meta.NumPending
+			taken = append(taken, m)
+			waiting = meta.NumPending
 		}
 		if len(taken) == 0 { // Nothing has come for a while. Is there nothing?
 			info, err := consumer.Info(ctx)
@@ -170,7 +176,7 @@ func (n *Node) read(ctx context.Context, consumer jetstream.Consumer, send func(
 			waiting = info.NumPending
 			continue
 		}
-		if err := n.agent.Take(reports); err != nil {
+		if err := ApplyReports(n.agent, reports); err != nil {
 			return err
 		}
 		for _, m := range taken {

@@ -31,7 +31,11 @@ func (n *Node) publishWhole(ctx context.Context) error {
 			return err
 		}
 	}
-	id := n.agent.Contact().State
+	own, err := n.read.Fleet()
+	if err != nil {
+		return err
+	}
+	id := own.ID
 	if version, _ := strconv.ParseUint(values[1], 10, 64); values[0] == id && version <= n.hub.startVersion {
 		n.hub.startVersion = math.MaxUint64
 		return nil
@@ -54,7 +58,7 @@ func (n *Node) publishWhole(ctx context.Context) error {
 			return err
 		}
 	}
-	err = n.eachPage(func(entries []*policy.Entry) error {
+	err = n.read.EachEntries(func(entries []*policy.Entry) error {
 		keys := map[string]bool{}
 		for _, e := range entries {
 			keys[e.Recipient] = true
@@ -94,13 +98,17 @@ func (n *Node) publish(ctx context.Context, keys map[string]bool) error {
 	} else if !n.hub.claimed {
 		return errors.New("not yet the fleet's hub")
 	}
-	version, err := n.js.PublishAsync("$KV."+listBucket+"."+versionKey, strconv.AppendUint(nil, n.agent.Contact().ListVersion, 10))
+	listVersion, err := n.read.ListVersion()
+	if err != nil {
+		return err
+	}
+	version, err := n.js.PublishAsync("$KV."+listBucket+"."+versionKey, strconv.AppendUint(nil, listVersion, 10))
 	if err != nil {
 		return err
 	}
 	acks := []jetstream.PubAckFuture{version}
 	for key := range keys {
-		e, err := n.agent.Entry(key)
+		e, err := n.read.Entry(key)
 		m := nats.NewMsg("$KV." + listBucket + "." + keyEncoding.EncodeToString([]byte(key)))
 		if e == nil {
 			m.Header.Set("KV-Operation", "DEL")

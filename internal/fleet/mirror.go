@@ -9,7 +9,8 @@ import (
 
 	"github.com/nats-io/nats.go/jetstream"
 
-	"github.com/bouncetail/bouncetail/internal/agent"
+	"github.com/bouncetail/bouncetail/internal/batch"
+	"github.com/bouncetail/bouncetail/internal/list"
 	"github.com/bouncetail/bouncetail/internal/policy"
 	"github.com/bouncetail/bouncetail/internal/tailer"
 )
@@ -24,7 +25,11 @@ type position struct {
 
 // mirror keeps the edge's list equal to the hub's. An edge is well enough without
 // the broker, so it reports no problem.
-func (n *Node) mirror(ctx context.Context, cursor []byte, send func(tailer.Chunk) error) error {
+func (n *Node) mirror(ctx context.Context, _ []byte, send func(tailer.Chunk) error) error {
+	var cursor []byte // Join may have dropped the one that the agent read at its start.
+	if err := n.agent.Inspect(func(b *batch.Batch) { cursor = b.Sources.Cursor(sourceName) }); err != nil {
+		return err
+	}
 	var at position
 	_ = json.Unmarshal(cursor, &at) // Without one, it starts at the beginning.
 	if err := send(tailer.Chunk{CaughtUp: true}); err != nil {
@@ -126,11 +131,13 @@ func (c *copying) apply(update jetstream.KeyValueEntry, more <-chan jetstream.Ke
 			if json.Unmarshal(update.Value(), &e) != nil || e != nil && !e.State.Valid() { // As for a deletion.
 				e = nil
 			}
-			if entries[key] = e; c.confirmed != nil {
+			entries[key] = e
+			if c.confirmed != nil {
 				c.confirmed[key] = true
 			}
 		}
-		if update = nil; len(entries) < mirrorBatch {
+		update = nil
+		if len(entries) < mirrorBatch {
 			select {
 			case update = <-more:
 			case <-enough:
@@ -151,9 +158,16 @@ func (c *copying) apply(update jetstream.KeyValueEntry, more <-chan jetstream.Ke
 
 func (c *copying) store(entries map[string]*policy.Entry, at position) error {
 	cursor, err := json.Marshal(at)
-	if err == nil {
-		err = c.agent.Mirror(entries, cursor)
+	if err != nil {
+		return err
 	}
+	err = c.agent.Update(func(b *batch.Batch) error {
+		for key, e := range entries {
+			list.Mirror(b, key, e)
+		}
+		b.Sources.SetCursor(sourceName, cursor)
+		return nil
+	})
 	if err == nil {
 		*c.stored = at
 	}
@@ -162,7 +176,7 @@ func (c *copying) store(entries map[string]*policy.Entry, at position) error {
 
 // dropUnconfirmed removes what the hub removed while its word could not reach us.
 func (c *copying) dropUnconfirmed() error {
-	return c.eachPage(func(entries []*policy.Entry) error {
+	return c.read.EachEntries(func(entries []*policy.Entry) error {
 		none := map[string]*policy.Entry{}
 		for _, e := range entries {
 			if !c.confirmed[e.Recipient] {
@@ -171,16 +185,4 @@ func (c *copying) dropUnconfirmed() error {
 		}
 		return c.store(none, *c.stored)
 	})
-}
-
-func (n *Node) eachPage(fn func([]*policy.Entry) error) error {
-	for after := ""; ; {
-		page, err := n.agent.Entries(agent.Filter{}, after, mirrorBatch)
-		if err == nil {
-			err = fn(page.Items)
-		}
-		if after = page.Next; err != nil || after == "" {
-			return err
-		}
-	}
 }

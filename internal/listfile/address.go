@@ -76,14 +76,9 @@ func isAddress(s string) bool {
 	return err == nil
 }
 
-// isKey reports whether s is something that [policy.Key] returns. Key takes off one
-// final dot, so a key can still end in another.
+// isKey reports whether s is something that [policy.Key] returns.
 func isKey(s string) bool {
-	address := s
-	if strings.HasSuffix(s, ".") {
-		address += "."
-	}
-	key, ok := policy.Key(address)
+	key, ok := policy.Key(s)
 	return ok && key == s
 }
 

@@ -6,6 +6,9 @@ import (
 	"unicode/utf8"
 
 	"golang.org/x/net/idna"
+
+	"github.com/bouncetail/bouncetail/internal/display"
+	"github.com/bouncetail/bouncetail/internal/fault"
 )
 
 // toASCII maps a domain as a resolver would, but lets underscores and the
@@ -17,7 +20,7 @@ const maxAddress = 320
 
 // Key returns the form in which an address is listed: lower case, with its domain
 // in IDNA form. Tags and dots are kept, since only the receiver knows what they
-// mean. It reports false for what cannot be an address.
+// mean. It reports false for what cannot be an address. The key of a key is itself.
 func Key(address string) (string, bool) {
 	at := strings.LastIndexByte(address, '@')
 	if at < 1 || len(address) > maxAddress {
@@ -32,14 +35,34 @@ func Key(address string) (string, bool) {
 		plain = plain && c < utf8.RuneSelf && (c < 'A' || c > 'Z')
 	}
 	if !plain {
-		domain, err := toASCII(address[at+1:])
-		if err != nil {
-			domain = strings.Map(lower, address[at+1:])
-		}
-		address = strings.Map(lower, address[:at+1]) + domain
+		address = strings.Map(lower, address[:at+1]) + foldDomain(address[at+1:])
 	}
-	address = strings.TrimSuffix(address, ".")
-	return address, !strings.HasSuffix(address, "@")
+	// One dot at the end is DNS's root. Several make a malformed address, whose
+	// bounce must not list the well-formed one.
+	if !strings.HasSuffix(address, "..") {
+		address = strings.TrimSuffix(address, ".")
+	}
+	return address, !strings.HasSuffix(address, "@") && len(address) <= maxAddress
+}
+
+// foldDomain returns a domain in IDNA form or, if it has none, in lower case.
+func foldDomain(domain string) string {
+	lowered := strings.Map(lower, domain)
+	for _, spelling := range [...]string{domain, lowered} {
+		if ascii, err := toASCII(spelling); err == nil && !strings.Contains(ascii, "@") {
+			return ascii
+		}
+	}
+	return lowered
+}
+
+// ParseKey is like Key, for an address that a person gives.
+func ParseKey(address string) (string, error) {
+	key, ok := Key(address)
+	if !ok {
+		return "", fault.Invalidf("%q is not a mail address", display.Clip(address, 100))
+	}
+	return key, nil
 }
 
 // lower never turns another letter into ASCII: a bounce for an address spelt with

@@ -13,6 +13,8 @@ func TestKey(t *testing.T) {
 		"ZOË@Bücher.example":              "zoë@xn--bcher-kva.example",
 		`"a@b"@under_Score.example`:       `"a@b"@under_score.example`,
 		"\u212aate@example.com":           "\u212aate@example.com",
+		"bob@example.com..":               "bob@example.com..",
+		"a@.":                             "",
 		"postmaster":                      "",
 		"@example.com":                    "",
 		"a@":                              "",
@@ -37,4 +39,16 @@ func TestProtects(t *testing.T) {
 			t.Errorf("Protects(%q) = %v", key, !want)
 		}
 	}
+}
+
+func FuzzTheKeyOfAKeyIsItself(f *testing.F) {
+	for _, address := range []string{"bob@example.com..", "Bob@Example.com。.", "a@b＠C", "İ@İ_.\u200d", "a@" + strings.Repeat("é.", 100), "A\xff@\xff"} {
+		f.Add(address)
+	}
+	f.Fuzz(func(t *testing.T, address string) {
+		key, ok := Key(address)
+		if again, stillOK := Key(key); ok && (again != key || !stillOK) {
+			t.Errorf("Key(%q) = %q, but Key of that = %q, %v", address, key, again, stillOK)
+		}
+	})
 }

@@ -24,6 +24,7 @@ type Outcome string
 const (
 	NoChange       Outcome = ""
 	Protected      Outcome = "never_suppress"
+	Overruled      Outcome = "overruled"
 	Struck         Outcome = "strike"
 	Listed         Outcome = "listed"
 	Cleared        Outcome = "cleared"
@@ -37,6 +38,7 @@ const (
 func (o Outcome) Meaning() string {
 	return map[Outcome]string{
 		Protected:      "not listed: the address is in never_suppress",
+		Overruled:      "not counted: a person has removed the address since",
 		Struck:         "a strike",
 		Listed:         "listed",
 		Cleared:        "strikes cleared",
@@ -66,6 +68,7 @@ type Facts struct {
 	Now             time.Time // the wall clock, if known: it tells dates that are ahead, and how long to store strikes
 	LastDelivery    time.Time // of any remote mail
 	DomainDelivered time.Time // when the recipient's domain last took mail
+	Overruled       time.Time // up to which a person has overruled the recipient's failures
 	Braked          bool      // a brake covers the attempt
 
 	// Merged says that attempts come from several hosts, so that only their times
@@ -96,17 +99,17 @@ func (p *Policy) Protects(key string) bool {
 	return slices.ContainsFunc(p.protected, func(pattern string) bool { return matches(pattern, key) })
 }
 
-// Counts reports whether an attempt can change the list. Bounces of our own
+// AffectsList reports whether an attempt can change the list. Bounces of our own
 // bounces cannot: their recipients are often forged.
-func Counts(a *parsers.Attempt) bool {
+func AffectsList(a *parsers.Attempt) bool {
 	return a.Route == parsers.Remote && (a.Sender == nil || *a.Sender != "")
 }
 
 // Decide applies an attempt to the history of its recipient, whose Key is key.
 // An entry keeps a copy of a as its evidence.
-func (p *Policy) Decide(key string, h *History, a *parsers.Attempt, f Facts) Decision {
+func (p *Policy) Decide(key string, h *RecipientState, a *parsers.Attempt, f Facts) Decision {
 	var d Decision
-	if !Counts(a) {
+	if !AffectsList(a) {
 		return d
 	}
 	present := f.At
@@ -117,18 +120,24 @@ func (p *Policy) Decide(key string, h *History, a *parsers.Attempt, f Facts) Dec
 	if h.Entry != nil && h.Entry.Expired(present) {
 		d.Expired, h.Entry = h.Entry, nil
 	}
+	permanent := h.Entry.Permanent()
+	upgrade := permanent && h.Entry.Weak() && a.Class == classifier.Hard
 	switch {
 	case a.Class == classifier.Delivered:
 		p.deliver(key, h, f, &d)
 	case a.Class == classifier.Block:
 	case p.Protects(key):
 		d.Outcome = Protected
-	case h.Entry != nil && h.Entry.State == Suppressed && h.Entry.ExpiresAt == nil && (a.Class != classifier.Hard || !h.Entry.Weak()):
-		// Listed for good already.
+	case !f.At.After(f.Overruled) && !f.Overruled.IsZero():
+		d.Outcome = Overruled
+	case permanent && !upgrade:
+		// Only a hard bounce adds to a permanent entry, and only to a weak one.
 	case a.Class == classifier.Soft:
 		if p.strikes(a, f) {
 			p.strike(key, h, a, f, &d)
 		}
+	case h.Entry.Rank() == RankPerson:
+		// A person's word stands, also one that is for a time only.
 	case a.Class == classifier.Unknown && (p.UnknownAction != "suppress" || !concernsRecipient(a)):
 		d.Outcome = UnknownReply
 	case a.Reason == classifier.DomainUnknown && f.At.Sub(f.DomainDelivered) < p.TrustDomainFor.Duration:
@@ -143,17 +152,11 @@ func (p *Policy) Decide(key string, h *History, a *parsers.Attempt, f Facts) Dec
 }
 
 // NewEntry returns a suppression without end, on the evidence of a.
-func NewEntry(key string, h *History, a *parsers.Attempt, at time.Time) *Entry {
+func NewEntry(key string, h *RecipientState, a *parsers.Attempt, at time.Time) *Entry {
 	return &Entry{
 		Recipient: key, State: Suppressed, Class: a.Class, Reason: a.Reason, Source: Automatic,
 		CreatedAt: at, Strikes: h.Standing(), Evidence: new(*a),
 	}
-}
-
-// Weak reports whether the entry rests on less than proof or a person's word,
-// so that a delivery overturns it.
-func (e *Entry) Weak() bool {
-	return e.Source != Manual && e.Class == classifier.Soft || e.Source == Automatic && e.Class == classifier.Unknown
 }
 
 // concernsRecipient reports whether a final refusal can be about this address at all.

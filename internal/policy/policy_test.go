@@ -79,7 +79,7 @@ func TestPolicyAgreesWithASimpleModel(t *testing.T) {
 		classifier.RateLimited, classifier.ReasonUnknown, classifier.ReasonDelivered, classifier.UserUnknown,
 	}
 	rapid.Check(t, func(t *rapid.T) {
-		var h History
+		var h RecipientState
 		var m model
 		at := time.Date(2026, 1, 1, 0, 0, 0, 0, time.UTC)
 		for range rapid.IntRange(1, 60).Draw(t, "attempts") {
@@ -117,7 +117,7 @@ func TestPolicyAgreesWithASimpleModel(t *testing.T) {
 func TestTheOrderOfArrivalChangesNothingInAFleet(t *testing.T) {
 	p := New(config.Default().Policy)
 	outcome := func(attempts []parsers.Attempt) string {
-		var h History
+		var h RecipientState
 		var delivered time.Time
 		for _, a := range attempts {
 			p.Decide("a@example.com", &h, &a, Facts{At: a.Time, Merged: true, Delivered: delivered})

@@ -8,6 +8,9 @@ import (
 	"github.com/bouncetail/bouncetail/parsers"
 )
 
+// BounceMail is the MTA of an attempt that a bounce mail tells of.
+const BounceMail = "dsn"
+
 // maxStrikes bounds a recipient's strikes. The first and the latest are kept.
 const maxStrikes = 100
 
@@ -26,19 +29,23 @@ func (p *Policy) strikes(a *parsers.Attempt, f Facts) bool {
 	return gaveUp
 }
 
-func (p *Policy) strike(key string, h *History, a *parsers.Attempt, f Facts, d *Decision) {
+func (p *Policy) strike(key string, h *RecipientState, a *parsers.Attempt, f Facts, d *Decision) {
 	if n := len(h.Strikes); n > 0 && f.At.Sub(h.Strikes[n-1].At) >= p.ForgetStrikesAfter.Duration {
 		h.Strikes = nil
 	}
-	s := Strike{At: f.At, Reason: a.Reason, Host: a.Host, QueueID: a.QueueID, MessageID: a.MessageID, Cleared: f.At.Before(f.Delivered)}
+	s := Strike{
+		At: f.At, Reason: a.Reason, Host: a.Host, QueueID: a.QueueID, MessageID: a.MessageID,
+		Reported: a.MTA == BounceMail, Cleared: f.At.Before(f.Delivered),
+	}
 	if !h.insert(s) {
 		return
 	}
 	h.ForgetAt = slices.MaxFunc([]time.Time{f.At, f.Now, h.Strikes[len(h.Strikes)-1].At}, time.Time.Compare).Add(p.ForgetStrikesAfter.Duration)
-	if d.Outcome = Struck; s.Cleared {
+	if s.Cleared {
 		d.Outcome = Cleared
 		return
 	}
+	d.Outcome = Struck
 	old, standing := h.Entry, h.standing()
 	switch {
 	case old != nil && !old.Weak():
@@ -57,7 +64,7 @@ func (p *Policy) strike(key string, h *History, a *parsers.Attempt, f Facts, d *
 }
 
 // insert puts a strike in its place, unless its message has struck already.
-func (h *History) insert(s Strike) bool {
+func (h *RecipientState) insert(s Strike) bool {
 	if slices.ContainsFunc(h.Strikes, s.sameMessage) {
 		return false
 	}
@@ -77,7 +84,7 @@ func (h *History) insert(s Strike) bool {
 }
 
 // Merge adds the strikes that another host has counted.
-func (h *History) Merge(other History) {
+func (h *RecipientState) Merge(other RecipientState) {
 	for _, s := range other.Strikes {
 		h.insert(s)
 	}
@@ -86,7 +93,7 @@ func (h *History) Merge(other History) {
 	}
 }
 
-func (h *History) standing() []Strike {
+func (h *RecipientState) standing() []Strike {
 	return slices.DeleteFunc(slices.Clone(h.Strikes), func(s Strike) bool { return s.Cleared })
 }
 
@@ -114,7 +121,7 @@ func (p *Policy) after(key string, old *Entry, standing []Strike) *Entry {
 
 // replay returns the entry that the standing strikes would have given had they
 // come in order, with the evidence of the present one.
-func (p *Policy) replay(key string, h *History) (e *Entry) {
+func (p *Policy) replay(key string, h *RecipientState) (e *Entry) {
 	standing := h.standing()
 	for i, s := range standing {
 		if e != nil && e.Expired(s.At) {
@@ -129,9 +136,10 @@ func (p *Policy) replay(key string, h *History) (e *Entry) {
 }
 
 // replace puts e, which may be nil, in place of the entry. That only its end moves is no news.
-func replace(h *History, e *Entry, d *Decision) {
+func replace(h *RecipientState, e *Entry, d *Decision) {
 	old := h.Entry
-	switch h.Entry = e; {
+	h.Entry = e
+	switch {
 	case e == nil:
 		d.Lifted = old
 	case old == nil || old.State != e.State:
@@ -140,7 +148,7 @@ func replace(h *History, e *Entry, d *Decision) {
 }
 
 // deliver clears the strikes that came before a delivery, and what rested on them.
-func (p *Policy) deliver(key string, h *History, f Facts, d *Decision) {
+func (p *Policy) deliver(key string, h *RecipientState, f Facts, d *Decision) {
 	until := f.At
 	if !f.Merged {
 		until = until.Add(skew)

@@ -37,7 +37,7 @@ type list struct {
 }
 
 type address struct {
-	policy.History
+	policy.RecipientState
 	review bool
 }
 
@@ -47,14 +47,14 @@ func (l *list) add(key string, a *parsers.Attempt, domainDelivered time.Time) {
 	if delivered {
 		l.lastDelivery = a.Time
 	}
-	if delivered && known == nil || !policy.Counts(a) {
+	if delivered && known == nil || !policy.AffectsList(a) {
 		return
 	}
 	addr := known
 	if addr == nil {
 		addr = new(address)
 	}
-	d := l.policy.Decide(key, &addr.History, a, policy.Facts{At: a.Time, LastDelivery: l.lastDelivery, DomainDelivered: domainDelivered})
+	d := l.policy.Decide(key, &addr.RecipientState, a, policy.Facts{At: a.Time, LastDelivery: l.lastDelivery, DomainDelivered: domainDelivered})
 	switch {
 	case d.Outcome == policy.UnknownReply, d.Outcome == policy.DomainTookMail:
 		addr.review = true

@@ -14,6 +14,8 @@ import (
 
 	"github.com/bouncetail/bouncetail/classifier"
 	"github.com/bouncetail/bouncetail/config"
+	"github.com/bouncetail/bouncetail/internal/display"
+	"github.com/bouncetail/bouncetail/internal/fault"
 	"github.com/bouncetail/bouncetail/parsers"
 )
 
@@ -75,10 +77,14 @@ type Action struct {
 
 // A Recorder is told what a Monitor wants kept.
 type Recorder interface {
-	Changed(*IP)                // its exported fields have
-	Forgotten(*IP)              // it has been idle for a month
-	Acted(*IP, Action)          // its status has changed
-	Measured(ip *IP, m Metrics) // a window has ended
+	// Changed is called when an exported field of ip has changed and must be stored.
+	Changed(ip *IP)
+	// Forgotten is called when ip has been idle for a month and is no longer followed.
+	Forgotten(ip *IP)
+	// Acted is called when the status of ip has changed, or a person has changed its quarantine.
+	Acted(ip *IP, a Action)
+	// Measured is called when a window has ended.
+	Measured(ip *IP, m Metrics)
 }
 
 // A Monitor follows all the sending addresses.
@@ -116,6 +122,15 @@ func Canonical(address string) (string, bool) {
 		return Unknown, address == Unknown
 	}
 	return addr.Unmap().WithZone("").String(), true
+}
+
+// ParseAddress is like Canonical, for an address that a person gives.
+func ParseAddress(address string) (string, error) {
+	canonical, ok := Canonical(address)
+	if !ok {
+		return "", fault.Invalidf("%q is neither an IP address nor %q", display.Clip(address, 60), Unknown)
+	}
+	return canonical, nil
 }
 
 // IP returns an address, which is followed from now on if there is room.

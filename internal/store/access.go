@@ -2,14 +2,16 @@ package store
 
 import (
 	"bytes"
+	"encoding/binary"
 	"encoding/json"
 	"fmt"
 	"strings"
+	"time"
 
 	bolt "go.etcd.io/bbolt"
 )
 
-// bucket returns b for reading, or nil if the file is closed.
+// bucket returns b for reading, or nil if the file is closed or does not have it.
 func (tx *Tx) bucket(b bucket) *bolt.Bucket {
 	if tx.read == nil {
 		read, err := tx.store.db.Begin(false)
@@ -111,4 +113,37 @@ func (tx *Tx) decode(data []byte, v any) {
 	if err := json.Unmarshal(data, v); err != nil {
 		tx.fail(damaged(tx.store.path, err))
 	}
+}
+
+// number reads the eight bytes that start a key or a value.
+func (tx *Tx) number(data []byte) uint64 {
+	if len(data) < 8 {
+		tx.fail(damaged(tx.store.path, "a number is cut short"))
+		return 0
+	}
+	return binary.BigEndian.Uint64(data)
+}
+
+func numberKey(n uint64) string { return string(binary.BigEndian.AppendUint64(nil, n)) }
+
+// timeKey rounds t up, so that what it finds is due indeed.
+func timeKey(t time.Time, key string) string { return numberKey(uint64(max(0, t.Unix()+1))) + key }
+
+// stamp starts a stamped value, with room for n more bytes.
+func (tx *Tx) stamp(n int) []byte {
+	return binary.BigEndian.AppendUint32(make([]byte, 0, 4+n), uint32(tx.Now.Unix()))
+}
+
+func unstamp(value []byte) []byte {
+	if len(value) < 4 {
+		return nil
+	}
+	return value[4:]
+}
+
+func stampOf(value []byte) uint32 {
+	if len(value) < 4 {
+		return 0
+	}
+	return binary.BigEndian.Uint32(value)
 }

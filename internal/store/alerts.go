@@ -6,6 +6,14 @@ import (
 	"github.com/bouncetail/bouncetail/sinks"
 )
 
+// Alerts holds the open alerts and the latest resolved ones.
+type Alerts struct {
+	tx *Tx
+	// NextEnd is a time before which no open alert ends. It is not stored.
+	NextEnd time.Time
+	open    map[string]*OpenAlert
+}
+
 // An OpenAlert is one that has not been resolved.
 type OpenAlert struct {
 	sinks.Alert
@@ -15,28 +23,34 @@ type OpenAlert struct {
 	Known bool      `json:"known"`          // to the sinks, at any
 }
 
-// OpenAlerts returns the open alerts by key, for the caller to read and change.
-func (tx *Tx) OpenAlerts() map[string]*OpenAlert {
-	if tx.alerts == nil {
-		tx.alerts = map[string]*OpenAlert{}
-		tx.decode(tx.get(meta, "alerts"), &tx.alerts)
+// Open returns the open alerts by key, for the caller to read and change.
+func (a *Alerts) Open() map[string]*OpenAlert {
+	if a.open == nil {
+		a.open = map[string]*OpenAlert{}
+		a.tx.decode(a.tx.get(meta, "alerts"), &a.open)
 	}
-	return tx.alerts
+	return a.open
 }
 
-// AddResolvedAlert puts an alert on record.
-func (tx *Tx) AddResolvedAlert(a *sinks.Alert) {
-	tx.put(alerts, timeKey(a.ResolvedAt, a.Key), tx.encode(stamp(0), a))
+// AddResolved puts an alert on record.
+func (a *Alerts) AddResolved(alert *sinks.Alert) {
+	a.tx.put(alerts, timeKey(alert.ResolvedAt, alert.Key), a.tx.encode(a.tx.stamp(0), alert))
 }
 
-// ResolvedAlerts returns the latest alerts on record, newest first.
-func (tx *Tx) ResolvedAlerts(limit int) []sinks.Alert {
+// Resolved returns the latest alerts on record, newest first.
+func (a *Alerts) Resolved(limit int) []sinks.Alert {
 	var all []sinks.Alert
-	tx.eachBackward(alerts, "", func(_, value []byte) bool {
-		var a sinks.Alert
-		tx.decode(unstamp(value), &a)
-		all = append(all, a)
+	a.tx.eachBackward(alerts, "", func(_, value []byte) bool {
+		var alert sinks.Alert
+		a.tx.decode(unstamp(value), &alert)
+		all = append(all, alert)
 		return len(all) < limit
 	})
 	return all
+}
+
+func (a *Alerts) save() {
+	if len(a.open) > 0 || a.open != nil && a.tx.get(meta, "alerts") != nil {
+		a.tx.putMeta("alerts", a.open)
+	}
 }

@@ -10,11 +10,42 @@ import (
 )
 
 // Attempts are most of what is stored, so they are packed rather than written as
-// JSON: in less than half the space, and several times as fast. A value that has
-// one is the JSON of the rest, a newline, and then varints: the numbers below,
-// and the lengths of the strings; and last the strings themselves.
+// JSON: in less than half the space, and several times as fast.
+//
+// A packed attempt starts with varints: the first numbers, and the lengths of the
+// first strings. Those strings follow. Then comes each later field that is not
+// zero, as a tag and a value. The tag is twice the field's index for a number,
+// and one more for a string, whose value is its length and its bytes. A program
+// passes over the tags that it does not know.
 
-func attemptStrings(a *parsers.Attempt, sender *string) [24]*string {
+// A new field of an attempt goes at the end of flat's numbers or strings.
+const (
+	firstNumbers, numberCount = 10, 11
+	firstStrings, stringCount = 24, 24
+)
+
+// A flat attempt is one with all its fields laid out as numbers and strings.
+type flat struct {
+	numbers [numberCount]int64
+	strings [stringCount]string
+}
+
+// These are the indexes of the numbers.
+const (
+	numSeconds = iota
+	numNanoseconds
+	numZoneOffset
+	numRecipients
+	numSMTPCode
+	numHasSender
+	numHasRetry
+	numRetryAfter
+	numRetryAttempts
+	numRetryBackoff
+	numRelayPort
+)
+
+func attemptStrings(a *parsers.Attempt, sender *string) [stringCount]*string {
 	return [...]*string{
 		&a.MTA, &a.Host, &a.QueueID, &a.MessageID, &a.Campaign, sender, &a.Recipient, &a.OriginalRecipient,
 		(*string)(&a.Status), (*string)(&a.Route), (*string)(&a.Phase), &a.EnhancedCode, &a.Diagnostic, &a.Relay, &a.RelayIP, &a.SendingIP,
@@ -22,76 +53,126 @@ func attemptStrings(a *parsers.Attempt, sender *string) [24]*string {
 	}
 }
 
-// encodeWith returns the prefix, v as JSON, and a if that is not nil.
-func (tx *Tx) encodeWith(prefix []byte, v any, a *parsers.Attempt) []byte {
-	tx.value = tx.encode(append(tx.value[:0], prefix...), v)
-	if a != nil {
-		tx.value = pack(tx.value, a)
+func (f *flat) from(a *parsers.Attempt) {
+	_, offset := a.Time.Zone()
+	f.numbers = [numberCount]int64{
+		numSeconds: a.Time.Unix(), numNanoseconds: int64(a.Time.Nanosecond()), numZoneOffset: int64(offset),
+		numRecipients: int64(a.Recipients), numSMTPCode: int64(a.SMTPCode), numRelayPort: int64(a.RelayPort),
 	}
-	return bytes.Clone(tx.value)
+	var sender string
+	if a.Sender != nil {
+		sender = *a.Sender
+		f.numbers[numHasSender] = 1
+	}
+	if a.Retry != nil {
+		f.numbers[numHasRetry] = 1
+		f.numbers[numRetryAfter] = int64(a.Retry.AfterSeconds)
+		f.numbers[numRetryAttempts] = int64(a.Retry.MaxAttempts)
+		f.numbers[numRetryBackoff] = int64(a.Retry.Backoff * 1000)
+	}
+	for i, s := range attemptStrings(a, &sender) {
+		f.strings[i] = *s
+	}
+}
+
+func (f *flat) attempt() *parsers.Attempt {
+	n := &f.numbers
+	a := &parsers.Attempt{
+		Time:       time.Unix(n[numSeconds], n[numNanoseconds]).In(time.FixedZone("", int(n[numZoneOffset]))),
+		Recipients: int(n[numRecipients]), SMTPCode: int(n[numSMTPCode]), RelayPort: int(n[numRelayPort]),
+	}
+	sender := new(string)
+	for i, s := range attemptStrings(a, sender) {
+		*s = f.strings[i]
+	}
+	if n[numHasSender] != 0 {
+		a.Sender = sender
+	}
+	if n[numHasRetry] != 0 {
+		a.Retry = &classifier.Retry{
+			AfterSeconds: int(n[numRetryAfter]), MaxAttempts: int(n[numRetryAttempts]), Backoff: float64(n[numRetryBackoff]) / 1000,
+		}
+	}
+	return a
 }
 
 func pack(dst []byte, a *parsers.Attempt) []byte {
-	var sender string
-	var hasSender, hasRetry int64
-	var retry classifier.Retry
-	if a.Sender != nil {
-		sender, hasSender = *a.Sender, 1
-	}
-	if a.Retry != nil {
-		retry, hasRetry = *a.Retry, 1
-	}
-	_, offset := a.Time.Zone()
-	dst = append(dst, '\n')
-	for _, n := range [attemptNumbers]int64{
-		a.Time.Unix(), int64(a.Time.Nanosecond()), int64(offset), int64(a.Recipients), int64(a.SMTPCode),
-		hasSender, hasRetry, int64(retry.AfterSeconds), int64(retry.MaxAttempts), int64(retry.Backoff * 1000),
-	} {
+	var f flat
+	f.from(a)
+	for _, n := range f.numbers[:firstNumbers] {
 		dst = binary.AppendVarint(dst, n)
 	}
-	fields := attemptStrings(a, &sender)
-	for _, s := range fields {
-		dst = binary.AppendVarint(dst, int64(len(*s)))
+	for _, s := range f.strings[:firstStrings] {
+		dst = binary.AppendVarint(dst, int64(len(s)))
 	}
-	for _, s := range fields {
-		dst = append(dst, *s...)
+	for _, s := range f.strings[:firstStrings] {
+		dst = append(dst, s...)
+	}
+	for i := firstNumbers; i < numberCount; i++ {
+		if n := f.numbers[i]; n != 0 {
+			dst = binary.AppendUvarint(dst, uint64(2*i))
+			dst = binary.AppendVarint(dst, n)
+		}
+	}
+	for i := firstStrings; i < stringCount; i++ {
+		if s := f.strings[i]; s != "" {
+			dst = binary.AppendUvarint(dst, uint64(2*i+1))
+			dst = binary.AppendUvarint(dst, uint64(len(s)))
+			dst = append(dst, s...)
+		}
 	}
 	return dst
 }
 
-const attemptNumbers = 10
+func (tx *Tx) unpack(packed []byte) *parsers.Attempt {
+	var f flat
+	var lengths [firstStrings]int64
+	r := reader{data: packed}
+	for i := range firstNumbers {
+		f.numbers[i] = r.varint()
+	}
+	for i := range lengths {
+		lengths[i] = r.varint()
+	}
+	text := string(r.data) // All the strings share this one copy.
+	take := func(length uint64) string {
+		start := len(text) - len(r.data)
+		return text[start : start+len(r.bytes(length))]
+	}
+	for i, length := range lengths {
+		f.strings[i] = take(uint64(length))
+	}
+	for len(r.data) > 0 {
+		tag := r.uvarint()
+		if i := tag / 2; tag%2 == 0 {
+			if n := r.varint(); i < numberCount {
+				f.numbers[i] = n
+			}
+		} else if s := take(r.uvarint()); i < stringCount {
+			f.strings[i] = s
+		}
+	}
+	if r.short {
+		tx.fail(damaged(tx.store.path, "an attempt is cut short"))
+	}
+	return f.attempt()
+}
 
-// decodeWith reads what encodeWith wrote.
+// encodeWith returns the prefix and v as JSON, and then, unless a is nil, a newline and a packed.
+func (tx *Tx) encodeWith(prefix []byte, v any, a *parsers.Attempt) []byte {
+	tx.value = tx.encode(append(tx.value[:0], prefix...), v)
+	if a != nil {
+		tx.value = pack(append(tx.value, '\n'), a)
+	}
+	return bytes.Clone(tx.value)
+}
+
+// decodeWith reads what encodeWith wrote after its prefix.
 func (tx *Tx) decodeWith(data []byte, v any) *parsers.Attempt {
 	head, packed, found := bytes.Cut(data, []byte{'\n'})
-	if tx.decode(head, v); !found {
+	tx.decode(head, v)
+	if !found {
 		return nil
 	}
-	a, sender := new(parsers.Attempt), new(string)
-	fields := attemptStrings(a, sender)
-	var n [attemptNumbers + len(fields)]int64
-	for i := range n {
-		size := 0
-		if n[i], size = binary.Varint(packed); size <= 0 {
-			tx.fail(damaged(tx.store.path, "an attempt is cut short"))
-			return a
-		}
-		packed = packed[size:]
-	}
-	text := string(packed)
-	for i, length := range n[attemptNumbers:] {
-		if length < 0 || length > int64(len(text)) {
-			tx.fail(damaged(tx.store.path, "an attempt is cut short"))
-			return a
-		}
-		*fields[i], text = text[:length], text[length:]
-	}
-	a.Time, a.Recipients, a.SMTPCode = time.Unix(n[0], n[1]).In(time.FixedZone("", int(n[2]))), int(n[3]), int(n[4])
-	if n[5] != 0 {
-		a.Sender = sender
-	}
-	if n[6] != 0 {
-		a.Retry = &classifier.Retry{AfterSeconds: int(n[7]), MaxAttempts: int(n[8]), Backoff: float64(n[9]) / 1000}
-	}
-	return a
+	return tx.unpack(packed)
 }

@@ -5,8 +5,6 @@ import (
 	"path/filepath"
 
 	"github.com/bouncetail/bouncetail/internal/policy"
-	"github.com/bouncetail/bouncetail/internal/reputation"
-	"github.com/bouncetail/bouncetail/sinks"
 )
 
 // maxSurveyed is the size up to which reading a whole file does not hold up a start.
@@ -31,7 +29,11 @@ func Check(path string, fn func(kind, key string, record any)) error {
 		if b == recipients {
 			listed[stateOf(value)]++
 		}
-		fn(bucketNames[b], string(key), tx.decodeAny(b, value))
+		var record any = len(value)
+		if decode := layouts[b].decode; decode != nil {
+			record = decode(tx, value)
+		}
+		fn(layouts[b].name, string(key), record)
 	}, func(tx *Tx) {
 		for _, state := range []policy.State{policy.Suppressed, policy.Paused} {
 			if want := tx.Totals().Listed(state); listed[state] != want {
@@ -54,11 +56,11 @@ func walk(path string, fn func(tx *Tx, b bucket, key, value []byte), last func(*
 	return s.View(func(tx *Tx) {
 		for b := range bucketCount {
 			tx.each(b, "", func(key, value []byte) bool {
-				if b != outbox && b != aside {
+				if !layouts[b].queues {
 					fn(tx, b, key, value)
 					return true
 				}
-				q := tx.queue(b, string(key))
+				q := tx.Outbox.queue(b, string(key))
 				eachQueued(q, length(q), func(_, event []byte) { fn(tx, b, key, event) })
 				return true
 			})
@@ -68,37 +70,3 @@ func walk(path string, fn func(tx *Tx, b bucket, key, value []byte), last func(*
 		}
 	})
 }
-
-func (tx *Tx) decodeAny(b bucket, value []byte) any {
-	var v any
-	switch b {
-	case recipients:
-		return tx.decodeHistory(value)
-	case review:
-		return tx.decodeReview(value)
-	case trail:
-		_, data := splitRecord(value)
-		return tx.decodeRecord(data)
-	case outbox, aside:
-		return tx.decodeEvent(value)
-	case meta:
-		v = new(any)
-	case ips:
-		v = new(reputation.IP)
-	case alerts:
-		v, value = new(sinks.Alert), unstamp(value)
-	case actions:
-		v, value = new(reputation.Action), unstamp(value)
-	case windows:
-		v, value = new(reputation.Metrics), unstamp(value)
-	case rates:
-		v, value = new(Rate), unstamp(value)
-	default: // Bytes that mean something only to their writer.
-		return len(value)
-	}
-	tx.decode(value, v)
-	return v
-}
-
-// Kinds lists the kinds of record.
-func Kinds() []string { return bucketNames[:] }

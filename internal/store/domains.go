@@ -8,6 +8,13 @@ import (
 	"time"
 )
 
+// Domains holds when each domain and provider took mail.
+type Domains struct {
+	tx         *Tx
+	deliveries map[string]*deliveries
+	delivered  []*deliveries
+}
+
 // A domain's deliveries are stored as runs, oldest first: a second, and how many fell in it.
 const runSize = 8
 
@@ -17,18 +24,18 @@ func readRun(runs []byte) (second int64, n int) {
 
 // AddDelivery notes that a domain or provider took mail. Its deliveries within
 // window are remembered, and its latest keep whatever their age.
-func (tx *Tx) AddDelivery(scope string, at time.Time, window time.Duration, keep int) {
-	d := tx.deliveries[scope]
+func (m *Domains) AddDelivery(scope string, at time.Time, window time.Duration, keep int) {
+	d := m.deliveries[scope]
 	if d == nil {
-		if tx.deliveries == nil {
-			tx.deliveries = map[string]*deliveries{}
+		if m.deliveries == nil {
+			m.deliveries = map[string]*deliveries{}
 		}
-		d = &deliveries{scope: strings.Clone(scope), runs: bytes.Clone(unstamp(tx.get(domains, scope)))}
-		tx.deliveries[d.scope] = d
+		d = &deliveries{scope: strings.Clone(scope), runs: bytes.Clone(unstamp(m.tx.get(domains, scope)))}
+		m.deliveries[d.scope] = d
 	}
 	if !d.changed {
 		d.changed, d.runs = true, append(d.runs[:0], trimRuns(d.runs, at, window, keep)...)
-		tx.delivered = append(tx.delivered, d)
+		m.delivered = append(m.delivered, d)
 	}
 	if last := d.runs[max(0, len(d.runs)-runSize):]; len(last) > 0 && binary.BigEndian.Uint32(last) == uint32(at.Unix()) {
 		binary.BigEndian.PutUint32(last[4:], binary.BigEndian.Uint32(last[4:])+1)
@@ -44,15 +51,15 @@ type deliveries struct {
 	changed bool
 }
 
-func (tx *Tx) saveDeliveries() {
+func (m *Domains) save() {
 	const maxAtHand = 20_000
-	now := stamp(0)
-	for _, d := range tx.delivered {
+	now := m.tx.stamp(0)
+	for _, d := range m.delivered {
 		d.changed = false
-		tx.put(domains, d.scope, slices.Concat(now, d.runs))
+		m.tx.put(domains, d.scope, slices.Concat(now, d.runs))
 	}
-	if tx.delivered = nil; len(tx.deliveries) > maxAtHand {
-		tx.deliveries = nil
+	if m.delivered = nil; len(m.deliveries) > maxAtHand {
+		m.deliveries = nil
 	}
 }
 
@@ -71,10 +78,10 @@ func trimRuns(runs []byte, now time.Time, window time.Duration, keep int) []byte
 
 // Deliveries returns when a domain or provider last took mail, and how many of
 // its remembered deliveries came after a given time. Those after until are left out.
-func (tx *Tx) Deliveries(scope string, after, until time.Time) (last time.Time, count int) {
+func (m *Domains) Deliveries(scope string, after, until time.Time) (last time.Time, count int) {
 	var latest int64
-	runs := unstamp(tx.get(domains, scope))
-	if d := tx.deliveries[scope]; d != nil {
+	runs := unstamp(m.tx.get(domains, scope))
+	if d := m.deliveries[scope]; d != nil {
 		runs = d.runs
 	}
 	for ; len(runs) >= runSize; runs = runs[runSize:] {

@@ -7,7 +7,6 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"runtime/debug"
 	"syscall"
 	"time"
 
@@ -15,7 +14,7 @@ import (
 	bolterrors "go.etcd.io/bbolt/errors"
 )
 
-// openFile opens a state file and checks its format, writing nothing to one that has any.
+// openFile opens a state file and checks its format, adding only the buckets that it lacks.
 func openFile(path string, readOnly bool) (s *Store, err error) {
 	defer guard(path, &err)()
 	var file *os.File
@@ -50,30 +49,13 @@ func openFile(path string, readOnly bool) (s *Store, err error) {
 		return nil, fmt.Errorf("state %s: %w", path, ErrLocked)
 	}
 	opening := &Store{db: db, path: path}
-	if err := opening.checkVersion(opened.Size()); err != nil {
+	if err := opening.layOut(opened.Size()); err != nil {
 		return nil, err
 	}
 	return opening, nil
 }
 
 const notYours = "run as its owner or with sudo, or choose another --state-dir"
-
-var errDamaged = errors.New("damaged")
-
-func damaged(path string, cause any) error {
-	return fmt.Errorf("state %s is %w (%v) and was left as it is; restore a backup, or move it away to start afresh", path, errDamaged, cause)
-}
-
-// guard, deferred and called, turns the ways in which bbolt meets a bad page into an error.
-func guard(path string, err *error) func() {
-	was := debug.SetPanicOnFault(true)
-	return func() {
-		debug.SetPanicOnFault(was)
-		if cause := recover(); cause != nil {
-			*err = damaged(path, cause)
-		}
-	}
-}
 
 // openAsOwner gives a file that root writes to the owner of its folder, so that a
 // command run with sudo leaves nothing that the service cannot open.

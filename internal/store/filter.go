@@ -37,7 +37,7 @@ func (f *filter) mayHave(hash uint64) bool {
 }
 
 // build fills f with the keys of some buckets, stored or not yet.
-func (tx *Tx) build(f *filter, buckets ...bucket) {
+func (f *filter) build(tx *Tx, buckets ...bucket) {
 	var hashes []uint64
 	for _, b := range buckets {
 		skip := 0

@@ -13,35 +13,45 @@ import (
 	"github.com/bouncetail/bouncetail/sinks"
 )
 
+// Outbox holds each sink's queue of events.
+type Outbox struct {
+	tx            *Tx
+	subscriptions map[string][]string
+	// events are those of this batch, by sink.
+	events map[string][][]byte
+	// queued is how many were stored for a sink when this batch first had one for it.
+	queued map[string]int
+}
+
 // Subscribe says which types of event each sink gets from now on. It is stored,
 // so that a command run while the daemon is down queues its events too. Events
 // that are queued for a sink which is no longer named stay where they are.
-func (tx *Tx) Subscribe(types map[string][]string) {
-	tx.subscriptions = types
-	tx.putMeta("subscriptions", types)
+func (o *Outbox) Subscribe(types map[string][]string) {
+	o.subscriptions = types
+	o.tx.putMeta("subscriptions", types)
 }
 
 // Subscriptions returns what Subscribe was last given.
-func (tx *Tx) Subscriptions() map[string][]string {
-	if tx.subscriptions == nil {
-		tx.subscriptions = map[string][]string{}
-		tx.decode(tx.get(meta, "subscriptions"), &tx.subscriptions)
+func (o *Outbox) Subscriptions() map[string][]string {
+	if o.subscriptions == nil {
+		o.subscriptions = map[string][]string{}
+		o.tx.decode(o.tx.get(meta, "subscriptions"), &o.subscriptions)
 	}
-	return tx.subscriptions
+	return o.subscriptions
 }
 
 // Emit queues an event for the sinks that subscribe to its type, and returns how
 // many get it, and which do not because they have limit events already.
-func (tx *Tx) Emit(kind string, at time.Time, data any, limit int) (queued int, full []string) {
+func (o *Outbox) Emit(kind string, at time.Time, data any, limit int) (queued int, full []string) {
 	var event []byte
-	for sink, types := range tx.Subscriptions() {
+	for sink, types := range o.Subscriptions() {
 		if !slices.Contains(types, kind) {
 			continue
 		}
 		if event == nil {
-			event = tx.encodeEvent(kind, at, data)
+			event = o.encodeEvent(kind, at, data)
 		}
-		if tx.push(sink, event, limit) {
+		if o.push(sink, event, limit) {
 			queued++
 		} else {
 			full = append(full, sink)
@@ -51,34 +61,35 @@ func (tx *Tx) Emit(kind string, at time.Time, data any, limit int) (queued int, 
 }
 
 // EmitTo is like Emit for one sink, whatever it subscribes to, and reports whether it had room.
-func (tx *Tx) EmitTo(sink, kind string, at time.Time, data any, limit int) bool {
-	return tx.push(sink, tx.encodeEvent(kind, at, data), limit)
+func (o *Outbox) EmitTo(sink, kind string, at time.Time, data any, limit int) bool {
+	return o.push(sink, o.encodeEvent(kind, at, data), limit)
 }
 
-func (tx *Tx) push(sink string, event []byte, limit int) bool {
-	if tx.events == nil {
-		tx.events, tx.queued = map[string][][]byte{}, map[string]int{}
+func (o *Outbox) push(sink string, event []byte, limit int) bool {
+	if o.events == nil {
+		o.events = map[string][][]byte{}
+		o.queued = map[string]int{}
 	}
-	if len(tx.events[sink]) == 0 {
-		pending, refused := tx.Backlog(sink)
-		tx.queued[sink] = pending + refused
+	if len(o.events[sink]) == 0 {
+		pending, refused := o.Backlog(sink)
+		o.queued[sink] = pending + refused
 	}
-	if tx.queued[sink]+len(tx.events[sink]) >= limit {
+	if o.queued[sink]+len(o.events[sink]) >= limit {
 		return false
 	}
-	tx.events[sink] = append(tx.events[sink], event)
+	o.events[sink] = append(o.events[sink], event)
 	return true
 }
 
 // encodeEvent gives the event a random ID, as a counter would repeat itself after a restore.
-func (tx *Tx) encodeEvent(kind string, at time.Time, data any) []byte {
-	return tx.encode(fmt.Appendf(nil, "evt_%s %s %s ", rand.Text(), kind, at.UTC().Format(time.RFC3339Nano)), data)
+func (o *Outbox) encodeEvent(kind string, at time.Time, data any) []byte {
+	return o.tx.encode(fmt.Appendf(nil, "evt_%s %s %s ", rand.Text(), kind, at.UTC().Format(time.RFC3339Nano)), data)
 }
 
-func (tx *Tx) decodeEvent(value []byte) (e sinks.Event) {
+func (o *Outbox) decode(value []byte) (e sinks.Event) {
 	fields := bytes.SplitN(value, []byte(" "), 4)
 	if len(fields) < 4 || e.Timestamp.UnmarshalText(fields[2]) != nil {
-		tx.fail(damaged(tx.store.path, "an event is unreadable"))
+		o.tx.fail(damaged(o.tx.store.path, "an event is unreadable"))
 		return e
 	}
 	e.ID, e.Type, e.Data = string(fields[0]), string(fields[1]), bytes.Clone(fields[3])
@@ -133,34 +144,34 @@ func length(q *bolt.Bucket) (n int) {
 	return n
 }
 
-func (tx *Tx) queue(b bucket, sink string) *bolt.Bucket {
-	if queues := tx.bucket(b); queues != nil {
+func (o *Outbox) queue(b bucket, sink string) *bolt.Bucket {
+	if queues := o.tx.bucket(b); queues != nil {
 		return queues.Bucket([]byte(sink))
 	}
 	return nil
 }
 
 // Pending returns the oldest events that a sink has yet to take.
-func (tx *Tx) Pending(sink string, limit int) []sinks.Event {
+func (o *Outbox) Pending(sink string, limit int) []sinks.Event {
 	var events []sinks.Event
-	eachQueued(tx.queue(outbox, sink), limit, func(_, event []byte) { events = append(events, tx.decodeEvent(event)) })
+	eachQueued(o.queue(outbox, sink), limit, func(_, event []byte) { events = append(events, o.decode(event)) })
 	return events
 }
 
 // Backlog returns how many events wait for a sink, and how many it has refused.
-func (tx *Tx) Backlog(sink string) (pending, refused int) {
-	defer guard(tx.store.path, &tx.err)()
-	return length(tx.queue(outbox, sink)), length(tx.queue(aside, sink))
+func (o *Outbox) Backlog(sink string) (pending, refused int) {
+	defer guard(o.tx.store.path, &o.tx.err)()
+	return length(o.queue(outbox, sink)), length(o.queue(aside, sink))
 }
 
 // Sinks lists, in order, the sinks that subscribe or have events waiting.
-func (tx *Tx) Sinks() []string {
+func (o *Outbox) Sinks() []string {
 	var names []string
-	for name := range tx.Subscriptions() {
+	for name := range o.Subscriptions() {
 		names = append(names, name)
 	}
-	tx.each(outbox, "", func(name, _ []byte) bool {
-		if pending, refused := tx.Backlog(string(name)); pending+refused > 0 {
+	o.tx.each(outbox, "", func(name, _ []byte) bool {
+		if pending, refused := o.Backlog(string(name)); pending+refused > 0 {
 			names = append(names, string(name))
 		}
 		return true
@@ -189,9 +200,10 @@ func (s *Store) Ack(sink string, n int, refused bool) error {
 func (s *Store) Requeue(sink string, limit int) (n int, err error) {
 	err = s.update(func(tx *bolt.Tx) error {
 		events, err := dequeue(aside.in(tx), sink, limit)
-		if n = len(events); err != nil {
+		if err != nil {
 			return err
 		}
+		n = len(events)
 		return enqueue(outbox.in(tx), sink, events...)
 	})
 	return n, err

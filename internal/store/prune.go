@@ -1,71 +1,47 @@
 package store
 
 import (
-	"encoding/binary"
 	"slices"
 	"time"
 )
 
-const day = 24 * time.Hour
-
-// bounds limit the buckets of stamped values. Age runs by the wall clock from a
-// value's last write, so that no date in a log can empty or freeze a bucket.
-var bounds = []struct {
-	bucket bucket
-	age    time.Duration
-	count  int
-}{
-	{messages, 14 * day, 1_000_000},
-	{domains, 30 * day, 200_000},
-	{review, 90 * day, 100_000},
-	{actions, 30 * day, 100_000},
-	{windows, 30 * day, 500_000},
-	{rates, 30 * day, 20_000},
-	{seen, 7 * day, 1_000_000},
-	{alerts, 30 * day, 10_000},
-}
-
-// stamp starts a stamped value, with room for n more bytes.
-func stamp(n int) []byte {
-	return binary.BigEndian.AppendUint32(make([]byte, 0, 4+n), uint32(time.Now().Unix()))
-}
-
-func unstamp(value []byte) []byte {
-	if len(value) < 4 {
-		return nil
+// Prune deletes what is too old, and the oldest of what is too many. It reads
+// whole buckets. It may commit along the way, so call it only between batches.
+func (tx *Tx) Prune() error {
+	tx.Sources.inFlight = filter{}
+	tx.Recipients.inDoubt = filter{}
+	tx.Trail.prune(tx.Now.Add(-trailAge))
+	for b := range bucketCount {
+		if l := &layouts[b]; l.maxCount > 0 {
+			if err := prune(tx, b, tx.Now.Add(-l.maxAge), l.maxCount); err != nil {
+				return err
+			}
+		}
 	}
-	return value[4:]
-}
-
-func stampOf(value []byte) uint32 {
-	if len(value) < 4 {
-		return 0
-	}
-	return binary.BigEndian.Uint32(value)
-}
-
-// Prune deletes what is too old by now, and the oldest of what is too many. It
-// reads whole buckets. It may commit along the way, so call it only between batches.
-func (tx *Tx) Prune(now time.Time) {
-	tx.inFlight, tx.inDoubt = filter{}, filter{}
-	for _, bound := range bounds {
-		tx.prune(bound.bucket, now.Add(-bound.age), bound.count)
-	}
-	tx.pruneTrail(now.Add(-trailAge))
+	return nil
 }
 
 // Trim is like Prune, but is cheap enough to follow every commit: it ignores age,
 // and passes over a bucket until it may have outgrown its bound by a tenth.
-func (tx *Tx) Trim() {
-	tx.pruneTrail(time.Time{})
-	for _, bound := range bounds {
-		if tx.written[bound.bucket] > bound.count/10 {
-			tx.prune(bound.bucket, time.Unix(0, 0), bound.count)
+func (tx *Tx) Trim() error {
+	tx.Trail.prune(time.Time{})
+	for b := range bucketCount {
+		if l := &layouts[b]; l.maxCount > 0 && tx.written[b] > l.maxCount/10 {
+			if err := prune(tx, b, time.Unix(0, 0), l.maxCount); err != nil {
+				return err
+			}
 		}
 	}
+	return nil
 }
 
-func (tx *Tx) prune(b bucket, oldest time.Time, count int) {
+// A cutoff selects the values stamped before a second, and so many stamped within it.
+type cutoff struct {
+	second uint32
+	ties   int
+}
+
+func prune(tx *Tx, b bucket, oldest time.Time, count int) error {
 	defer func() { tx.written[b] = 0 }()
 	var stamps []uint32
 	tx.each(b, "", func(_, value []byte) bool {
@@ -76,28 +52,36 @@ func (tx *Tx) prune(b bucket, oldest time.Time, count int) {
 	tooOld, _ := slices.BinarySearch(stamps, uint32(oldest.Unix()))
 	drop := max(tooOld, len(stamps)-count)
 	if drop == 0 {
-		return
+		return nil
 	}
-	// Of those written in the same second as the last to go, only some need to.
-	last := stamps[drop-1]
-	older, _ := slices.BinarySearch(stamps, last)
-	ties := drop - older
-	for from, more := "", true; more; more = from != "" && tx.Commit() == nil { // The caller's commit meets an error again.
-		start := from
-		from = ""
-		tx.each(b, start, func(key, value []byte) bool {
-			if len(tx.writes[b]) >= maxScattered/5 {
-				from = string(key)
-				return false
-			}
-			at := stampOf(value)
-			if at == last {
-				ties--
-			}
-			if at < last || at == last && ties >= 0 {
-				tx.put(b, string(key), nil)
-			}
-			return true
-		})
+	older, _ := slices.BinarySearch(stamps, stamps[drop-1])
+	c := cutoff{second: stamps[drop-1], ties: drop - older}
+	for from := ""; ; {
+		from = c.deleteSome(tx, b, from)
+		if from == "" {
+			return nil
+		}
+		if err := tx.Commit(); err != nil {
+			return err
+		}
 	}
+}
+
+// deleteSome deletes as much as suits one commit, and returns the key to go on from, or "".
+func (c *cutoff) deleteSome(tx *Tx, b bucket, from string) (next string) {
+	tx.each(b, from, func(key, value []byte) bool {
+		if len(tx.writes[b]) >= maxScattered/5 {
+			next = string(key)
+			return false
+		}
+		at := stampOf(value)
+		if at == c.second {
+			c.ties--
+		}
+		if at < c.second || at == c.second && c.ties >= 0 {
+			tx.put(b, string(key), nil)
+		}
+		return true
+	})
+	return next
 }

@@ -6,6 +6,13 @@ import (
 	"github.com/bouncetail/bouncetail/classifier"
 )
 
+// Rates holds the counts of remote attempts over time.
+type Rates struct {
+	tx *Tx
+	// current is the step that is being added to.
+	current *Rate
+}
+
 // RateStep is the span of one Rate.
 const RateStep = 15 * time.Minute
 
@@ -41,33 +48,33 @@ func (c *Counts) Add(class classifier.Class) {
 }
 
 // Counts returns a provider's counts at a time, for the caller to add to.
-func (tx *Tx) Counts(at time.Time, provider string) *Counts {
-	if tx.rate == nil || at.Before(tx.rate.Start) || at.Sub(tx.rate.Start) >= RateStep {
-		tx.saveRate()
-		tx.rate = &Rate{at.Truncate(RateStep), map[string]*Counts{}}
-		tx.decode(unstamp(tx.get(rates, timeKey(tx.rate.Start, ""))), tx.rate)
+func (r *Rates) Counts(at time.Time, provider string) *Counts {
+	if r.current == nil || at.Before(r.current.Start) || at.Sub(r.current.Start) >= RateStep {
+		r.save()
+		r.current = &Rate{at.Truncate(RateStep), map[string]*Counts{}}
+		r.tx.decode(unstamp(r.tx.get(rates, timeKey(r.current.Start, ""))), r.current)
 	}
-	c := tx.rate.ByProvider[provider]
+	c := r.current.ByProvider[provider]
 	if c == nil {
 		c = new(Counts)
-		tx.rate.ByProvider[provider] = c
+		r.current.ByProvider[provider] = c
 	}
 	return c
 }
 
-func (tx *Tx) saveRate() {
-	if tx.rate != nil {
-		tx.put(rates, timeKey(tx.rate.Start, ""), tx.encode(stamp(0), tx.rate))
-		tx.rate = nil
+func (r *Rates) save() {
+	if r.current != nil {
+		r.tx.put(rates, timeKey(r.current.Start, ""), r.tx.encode(r.tx.stamp(0), r.current))
+		r.current = nil
 	}
 }
 
-// Rates returns the steps since a time that had any attempts, oldest first.
-func (tx *Tx) Rates(since time.Time) []Rate {
+// Since returns the steps since a time that had any attempts, oldest first.
+func (r *Rates) Since(since time.Time) []Rate {
 	all := []Rate{}
-	tx.each(rates, timeKey(since.Truncate(RateStep), ""), func(_, value []byte) bool {
+	r.tx.each(rates, timeKey(since.Truncate(RateStep), ""), func(_, value []byte) bool {
 		all = append(all, Rate{})
-		tx.decode(unstamp(value), &all[len(all)-1])
+		r.tx.decode(unstamp(value), &all[len(all)-1])
 		return true
 	})
 	return all

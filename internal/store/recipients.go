@@ -1,6 +1,7 @@
 package store
 
 import (
+	"crypto/sha256"
 	"encoding/binary"
 	"hash/maphash"
 	"time"
@@ -10,57 +11,17 @@ import (
 	"github.com/bouncetail/bouncetail/parsers"
 )
 
-// Totals are the figures that would be costly to count.
-type Totals struct {
-	Attempts     int                                        `json:"attempts,omitempty"`
-	LastDelivery time.Time                                  `json:"last_delivery,omitzero"` // of remote mail
-	ListVersion  uint64                                     `json:"list_version,omitempty"` // grows with each change to an entry
-	Serial       uint64                                     `json:"serial,omitempty"`       // of the latest action or window
-	TrailEnd     uint64                                     `json:"trail_end,omitempty"`    // kept by AddRecord
-	Entries      map[policy.State]map[classifier.Reason]int `json:"entries,omitempty"`      // kept by SetHistory
+// Recipients holds what is remembered of each address that has failed or is
+// listed, under its policy.Key. Only package list changes it.
+type Recipients struct {
+	tx *Tx
+	// inDoubt has the addresses for which DeliveryMayMatter is true.
+	inDoubt filter
+	// lastRead saves Set from reading again the state that it replaces.
+	lastRead footprint
 }
 
-// Totals returns the totals, for the caller to read and change.
-func (tx *Tx) Totals() *Totals {
-	if tx.totals == nil {
-		tx.totals = &Totals{Entries: map[policy.State]map[classifier.Reason]int{}}
-		tx.decode(tx.get(meta, "totals"), tx.totals)
-	}
-	return tx.totals
-}
-
-// Listed returns how many entries are in a state.
-func (t *Totals) Listed(state policy.State) int {
-	n := 0
-	for _, count := range t.Entries[state] {
-		n += count
-	}
-	return n
-}
-
-func (t *Totals) count(state policy.State, reason classifier.Reason, n int) {
-	if state == "" {
-		return
-	}
-	if t.Entries[state] == nil {
-		t.Entries[state] = map[classifier.Reason]int{}
-	}
-	t.Entries[state][reason] += n
-	t.ListVersion++
-}
-
-// History returns what is remembered of the address with that key.
-func (tx *Tx) History(key string) (h policy.History) {
-	if data := tx.get(recipients, key); data != nil {
-		h = tx.decodeHistory(data)
-	}
-	if tx.lastRead = (footprint{key: key, due: h.Due()}); h.Entry != nil {
-		tx.lastRead.state, tx.lastRead.reason = h.Entry.State, h.Entry.Reason
-	}
-	return h
-}
-
-// A footprint is what a history has put into the totals and the index of what is due.
+// A footprint is what a state has put into the totals and the index of what is due.
 type footprint struct {
 	key    string
 	due    time.Time
@@ -68,65 +29,105 @@ type footprint struct {
 	reason classifier.Reason
 }
 
-// InDoubt reports false, and fast, for nearly every address that a delivery would
-// change nothing for: one with nothing due and nothing in review.
-func (tx *Tx) InDoubt(key string) bool {
-	if tx.inDoubt.room == 0 {
-		tx.build(&tx.inDoubt, due, review)
+func footprintOf(key string, s *policy.RecipientState) footprint {
+	f := footprint{key: key, due: s.Due()}
+	if s.Entry != nil {
+		f.state = s.Entry.State
+		f.reason = s.Entry.Reason
 	}
-	return tx.inDoubt.mayHave(maphash.String(seed, key))
+	return f
 }
 
-func (tx *Tx) decodeHistory(data []byte) (h policy.History) {
-	if evidence := tx.decodeWith(data[min(1, len(data)):], &h); h.Entry != nil {
-		h.Entry.Evidence = evidence
+// Get returns the state of an address, which is zero if nothing is remembered.
+func (r *Recipients) Get(key string) policy.RecipientState {
+	var s policy.RecipientState
+	if data := r.tx.get(recipients, key); data != nil {
+		s = r.decode(data)
 	}
-	return h
+	r.lastRead = footprintOf(key, &s)
+	return s
 }
 
-// SetHistory replaces what is remembered of an address.
-func (tx *Tx) SetHistory(key string, h policy.History) {
-	if tx.lastRead.key != key {
-		tx.History(key)
+func (r *Recipients) decode(data []byte) (s policy.RecipientState) {
+	evidence := r.tx.decodeWith(data[min(1, len(data)):], &s)
+	if s.Entry != nil {
+		s.Entry.Evidence = evidence
 	}
-	old := tx.lastRead
-	tx.lastRead.key = ""
-	tx.Totals().count(old.state, old.reason, -1)
-	if h.Entry != nil {
-		tx.Totals().count(h.Entry.State, h.Entry.Reason, 1)
+	return s
+}
+
+// Set replaces the state of an address.
+func (r *Recipients) Set(key string, s policy.RecipientState) {
+	if r.lastRead.key != key {
+		r.Get(key)
 	}
-	if was, is := old.due, h.Due(); !was.Equal(is) {
-		if !was.IsZero() {
-			tx.put(due, timeKey(was, key), nil)
-		}
-		if !is.IsZero() {
-			tx.put(due, timeKey(is, key), []byte{})
-			tx.inDoubt.add(key)
-		}
-	}
-	if h.IsZero() {
-		tx.put(recipients, key, nil)
+	r.replaceFootprint(r.lastRead, footprintOf(key, &s))
+	r.lastRead = footprint{}
+	if s.IsZero() {
+		r.tx.put(recipients, key, nil)
 		return
 	}
-	state := byte('-')
+	letter := byte('-')
 	var evidence *parsers.Attempt
-	if h.Entry != nil {
-		e := *h.Entry
-		state, evidence, e.Evidence, h.Entry = e.State[0], e.Evidence, nil, &e
+	if s.Entry != nil {
+		letter = s.Entry.State[0]
+		evidence = s.Entry.Evidence
+		s.Entry = new(*s.Entry)
+		s.Entry.Evidence = nil
 	}
-	tx.put(recipients, key, tx.encodeWith([]byte{state}, &h, evidence))
+	r.tx.put(recipients, key, r.tx.encodeWith([]byte{letter}, &s, evidence))
 }
 
-// timeKey rounds t up, so that what it finds is due indeed.
-func timeKey(t time.Time, key string) string {
-	return string(binary.BigEndian.AppendUint64(nil, uint64(max(0, t.Unix()+1)))) + key
+func (r *Recipients) replaceFootprint(was, is footprint) {
+	r.tx.Totals().count(was.state, was.reason, -1)
+	r.tx.Totals().count(is.state, is.reason, 1)
+	if was.due.Equal(is.due) {
+		return
+	}
+	if !was.due.IsZero() {
+		r.tx.put(due, timeKey(was.due, was.key), nil)
+	}
+	if !is.due.IsZero() {
+		r.tx.put(due, timeKey(is.due, is.key), []byte{})
+		r.inDoubt.add(is.key)
+	}
 }
 
-// Due returns up to limit addresses whose History.Due has passed.
-func (tx *Tx) Due(now time.Time, limit int) []string {
+// DeliveryMayMatter reports false, and fast, for nearly every address that a
+// delivery would change nothing for: one with nothing due and nothing in review.
+func (r *Recipients) DeliveryMayMatter(key string) bool {
+	if r.inDoubt.room == 0 {
+		r.inDoubt.build(r.tx, due, review)
+	}
+	return r.inDoubt.mayHave(maphash.String(seed, key))
+}
+
+// removalKey is a hash, so that the record can outlast the erasure of its address.
+func removalKey(key string) string {
+	sum := sha256.Sum256([]byte(key))
+	return string(sum[:12])
+}
+
+// Overruled returns the time up to which a person has overruled the failures of
+// an address, or the zero time.
+func (r *Recipients) Overruled(key string) time.Time {
+	value := r.tx.get(removals, removalKey(key))
+	if value == nil {
+		return time.Time{}
+	}
+	return time.Unix(0, int64(r.tx.number(unstamp(value))))
+}
+
+// SetOverruled replaces what Overruled returns.
+func (r *Recipients) SetOverruled(key string, until time.Time) {
+	r.tx.put(removals, removalKey(key), binary.BigEndian.AppendUint64(r.tx.stamp(8), uint64(until.UnixNano())))
+}
+
+// Due returns up to limit addresses whose RecipientState.Due has passed.
+func (r *Recipients) Due(limit int) []string {
 	var keys []string
-	tx.each(due, "", func(k, _ []byte) bool {
-		if int64(binary.BigEndian.Uint64(k)) > now.Unix() {
+	r.tx.each(due, "", func(k, _ []byte) bool {
+		if int64(r.tx.number(k)) > r.tx.Now.Unix() || r.tx.err != nil {
 			return false
 		}
 		keys = append(keys, string(k[8:]))
@@ -135,17 +136,31 @@ func (tx *Tx) Due(now time.Time, limit int) []string {
 	return keys
 }
 
+// Each calls fn with up to limit states after a given address, and returns the
+// address to go on after, or "" at the end.
+func (r *Recipients) Each(after string, limit int, fn func(key string, s policy.RecipientState)) (next string) {
+	r.tx.each(recipients, after+"\x00", func(key, value []byte) bool {
+		fn(string(key), r.decode(value))
+		limit--
+		if limit == 0 {
+			next = string(key)
+		}
+		return limit > 0
+	})
+	return next
+}
+
 // Entries calls fn with the entries that come after a given key and pass
 // want, until fn returns false or it has passed over many. It returns the key to
 // go on after, or "" at the end.
-func (tx *Tx) Entries(after string, want func(key []byte, state policy.State) bool, fn func(*policy.Entry) bool) (next string) {
+func (r *Recipients) Entries(after string, want func(key []byte, state policy.State) bool, fn func(*policy.Entry) bool) (next string) {
 	const keyCost, entryCost = 1, 10
-	budget := 60_000 // Some tens of milliseconds.
-	tx.each(recipients, after+"\x00", func(key, value []byte) bool {
+	budget := 60_000 // This takes some tens of milliseconds.
+	r.tx.each(recipients, after+"\x00", func(key, value []byte) bool {
 		budget -= keyCost
 		if state := stateOf(value); state != "" && want(key, state) {
 			budget -= entryCost
-			if h := tx.decodeHistory(value); h.Entry != nil && !fn(h.Entry) {
+			if s := r.decode(value); s.Entry != nil && !fn(s.Entry) {
 				budget = 0
 			}
 		}
@@ -157,9 +172,9 @@ func (tx *Tx) Entries(after string, want func(key []byte, state policy.State) bo
 	return next
 }
 
-func stateOf(history []byte) policy.State {
+func stateOf(value []byte) policy.State {
 	for _, state := range [...]policy.State{policy.Suppressed, policy.Paused} {
-		if len(history) > 0 && history[0] == state[0] {
+		if len(value) > 0 && value[0] == state[0] {
 			return state
 		}
 	}
@@ -168,12 +183,13 @@ func stateOf(history []byte) policy.State {
 
 // Listed calls yield with every listed address, in order, outside any transaction.
 func (s *Store) Listed(yield func(key string, state policy.State)) error {
-	for after, more := "", true; more; more = after != "" {
+	for after := ""; ; {
 		var keys []string
 		var states []policy.State
 		err := s.View(func(tx *Tx) {
-			after = tx.Entries(after, func(key []byte, state policy.State) bool {
-				keys, states = append(keys, string(key)), append(states, state)
+			after = tx.Recipients.Entries(after, func(key []byte, state policy.State) bool {
+				keys = append(keys, string(key))
+				states = append(states, state)
 				return false
 			}, nil)
 		})
@@ -183,6 +199,8 @@ func (s *Store) Listed(yield func(key string, state policy.State)) error {
 		for i, key := range keys {
 			yield(key, states[i])
 		}
+		if after == "" {
+			return nil
+		}
 	}
-	return nil
 }

@@ -1,11 +1,18 @@
 package store
 
 import (
+	"crypto/sha256"
+	"encoding/hex"
 	"time"
 
 	"github.com/bouncetail/bouncetail/internal/policy"
 	"github.com/bouncetail/bouncetail/parsers"
 )
+
+// Review holds the failures that wait for a person. Only package list changes it.
+type Review struct {
+	tx *Tx
+}
 
 // A ReviewItem is the failures of one address that share a cause and a wording.
 type ReviewItem struct {
@@ -17,37 +24,43 @@ type ReviewItem struct {
 	Latest  parsers.Attempt `json:"latest"`
 }
 
-// Review returns the items that wait for review under an address.
-func (tx *Tx) Review(key string) []ReviewItem {
-	if data := tx.get(review, key); data != nil {
-		return tx.decodeReview(data)
-	}
-	return nil
+// GroupID names the items, of any address, that share this one's cause, scope and wording.
+func (i *ReviewItem) GroupID() string {
+	sum := sha256.Sum256([]byte(string(i.Cause) + "\n" + i.Scope + "\n" + i.Wording))
+	return hex.EncodeToString(sum[:5])
 }
 
-func (tx *Tx) decodeReview(data []byte) (items []ReviewItem) {
-	tx.decode(unstamp(data), &items)
+// Get returns the items that wait for review under an address.
+func (r *Review) Get(key string) []ReviewItem {
+	return r.decodeItems(r.tx.get(review, key))
+}
+
+func (r *Review) decodeItems(data []byte) (items []ReviewItem) {
+	if data != nil {
+		r.tx.decode(unstamp(data), &items)
+	}
 	return items
 }
 
-// SetReview replaces the items under an address.
-func (tx *Tx) SetReview(key string, items []ReviewItem) {
+// Set replaces the items under an address.
+func (r *Review) Set(key string, items []ReviewItem) {
 	if len(items) > 0 {
-		tx.put(review, key, tx.encode(stamp(0), items))
-		tx.inDoubt.add(key)
-	} else if tx.get(review, key) != nil {
-		tx.put(review, key, nil)
+		r.tx.put(review, key, r.tx.encode(r.tx.stamp(0), items))
+		r.tx.Recipients.inDoubt.add(key)
+	} else if r.tx.get(review, key) != nil {
+		r.tx.put(review, key, nil)
 	}
 }
 
-// EachReview calls fn with the items of up to limit addresses after a given one.
+// Each calls fn with the items of up to limit addresses after a given one.
 // It returns the address to go on after, or "" at the end.
-func (tx *Tx) EachReview(after string, limit int, fn func(key string, item ReviewItem)) (next string) {
-	tx.each(review, after+"\x00", func(key, value []byte) bool {
-		for _, item := range tx.decodeReview(value) {
+func (r *Review) Each(after string, limit int, fn func(key string, item ReviewItem)) (next string) {
+	r.tx.each(review, after+"\x00", func(key, value []byte) bool {
+		for _, item := range r.decodeItems(value) {
 			fn(string(key), item)
 		}
-		if limit--; limit == 0 {
+		limit--
+		if limit == 0 {
 			next = string(key)
 		}
 		return limit > 0
@@ -55,9 +68,9 @@ func (tx *Tx) EachReview(after string, limit int, fn func(key string, item Revie
 	return next
 }
 
-// ReviewSize returns how many addresses wait for review.
-func (tx *Tx) ReviewSize() int {
-	if b := tx.bucket(review); b != nil {
+// Size returns how many addresses wait for review.
+func (r *Review) Size() int {
+	if b := r.tx.bucket(review); b != nil {
 		return b.Stats().KeyN
 	}
 	return 0

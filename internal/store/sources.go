@@ -2,29 +2,77 @@ package store
 
 import (
 	"bytes"
+	"encoding/binary"
 	"hash/maphash"
 
 	"github.com/bouncetail/bouncetail/parsers"
 )
 
+// Sources holds how far each source has been read.
+type Sources struct {
+	tx *Tx
+	// inFlight has the keys of the parsers' states.
+	inFlight filter
+}
+
 // Cursor returns the position in a source, or nil if it has never been read.
-func (tx *Tx) Cursor(source string) []byte { return bytes.Clone(tx.get(cursors, source)) }
+func (s *Sources) Cursor(source string) []byte { return bytes.Clone(s.tx.get(cursors, source)) }
 
 // SetCursor records the position in a source.
-func (tx *Tx) SetCursor(source string, cursor []byte) { tx.put(cursors, source, cursor) }
+func (s *Sources) SetCursor(source string, cursor []byte) { s.tx.put(cursors, source, cursor) }
 
-// Sources lists the sources that have a cursor.
-func (tx *Tx) Sources() []string {
+// Names lists the sources that have a cursor.
+func (s *Sources) Names() []string { return s.names(cursors) }
+
+// WithWaiting lists the sources for which Waiting has attempts.
+func (s *Sources) WithWaiting() []string { return s.names(waiting) }
+
+func (s *Sources) names(b bucket) []string {
 	var names []string
-	tx.each(cursors, "", func(name, _ []byte) bool {
+	s.tx.each(b, "", func(name, _ []byte) bool {
 		names = append(names, string(name))
 		return true
 	})
 	return names
 }
 
+// Waiting returns the attempts that lie before a source's cursor but are not yet counted.
+func (s *Sources) Waiting(source string) []parsers.Attempt {
+	return s.decodeWaiting(s.tx.get(waiting, source))
+}
+
+// SetWaiting replaces what Waiting returns. Each attempt is stored after its length.
+func (s *Sources) SetWaiting(source string, attempts []parsers.Attempt) {
+	var value []byte
+	for i := range attempts {
+		s.tx.value = pack(s.tx.value[:0], &attempts[i])
+		value = binary.AppendUvarint(value, uint64(len(s.tx.value)))
+		value = append(value, s.tx.value...)
+	}
+	if value != nil || s.tx.get(waiting, source) != nil {
+		s.tx.put(waiting, source, value)
+	}
+}
+
+func (s *Sources) decodeWaiting(value []byte) []parsers.Attempt {
+	var attempts []parsers.Attempt
+	for r := (reader{data: value}); len(r.data) > 0; {
+		attempts = append(attempts, *s.tx.unpack(r.bytes(r.uvarint())))
+	}
+	return attempts
+}
+
+// Seen reports whether it has been given a fingerprint before, and remembers it.
+func (s *Sources) Seen(fingerprint string) bool {
+	if s.tx.get(seen, fingerprint) != nil {
+		return true
+	}
+	s.tx.put(seen, fingerprint, s.tx.stamp(0))
+	return false
+}
+
 // Messages returns the state of a source's parser.
-func (tx *Tx) Messages(source string) parsers.State { return parserState{tx, source + "\x00"} }
+func (s *Sources) Messages(source string) parsers.State { return parserState{s.tx, source + "\x00"} }
 
 type parserState struct {
 	tx     *Tx
@@ -35,11 +83,12 @@ type parserState struct {
 const maxParserKey = 1024
 
 func (s parserState) Get(key string) []byte {
-	if s.tx.inFlight.room == 0 {
-		s.tx.build(&s.tx.inFlight, messages)
+	inFlight := &s.tx.Sources.inFlight
+	if inFlight.room == 0 {
+		inFlight.build(s.tx, messages)
 	}
 	s.tx.key = append(append(s.tx.key[:0], s.prefix...), key...)
-	if !s.tx.inFlight.mayHave(maphash.Bytes(seed, s.tx.key)) {
+	if !inFlight.mayHave(maphash.Bytes(seed, s.tx.key)) {
 		return nil
 	}
 	return unstamp(s.tx.get(messages, s.prefix+key))
@@ -47,19 +96,10 @@ func (s parserState) Get(key string) []byte {
 
 func (s parserState) Put(key string, value []byte) {
 	if value != nil {
-		value = append(stamp(len(value)), value...)
-		s.tx.inFlight.add(s.prefix + key)
+		value = append(s.tx.stamp(len(value)), value...)
+		s.tx.Sources.inFlight.add(s.prefix + key)
 	}
 	if len(key) <= maxParserKey {
 		s.tx.put(messages, s.prefix+key, value)
 	}
-}
-
-// Seen reports whether it has been given a fingerprint before, and remembers it.
-func (tx *Tx) Seen(fingerprint string) bool {
-	if tx.get(seen, fingerprint) != nil {
-		return true
-	}
-	tx.put(seen, fingerprint, stamp(0))
-	return false
 }

@@ -19,41 +19,10 @@ import (
 // FileName is the name of the database in the state folder.
 const FileName = "bouncetail.db"
 
-// version is the format described by the buckets below. Any change that an
-// older program would misread needs a new version and a migration.
+// version is the format of the state. A change that an older program would misread
+// needs a new version and a migration. A new bucket, JSON field or field of an
+// attempt needs neither, since an older program passes over it.
 const version = 1
-
-// A bucket is one of the top-level buckets. Times in keys and stamps are
-// big-endian Unix seconds. A stamped value starts with the time of its writing.
-type bucket int
-
-const (
-	meta       bucket = iota // "version", "totals", "subscriptions", "alerts", "fleet": JSON
-	cursors                  // source name: the tailer's cursor
-	messages                 // source name, NUL, parser's key: stamped parser state
-	recipients               // address: the first letter of its state, or '-'; policy.History as JSON; its evidence
-	due                      // time, address: nothing; recipients by History.Due
-	domains                  // domain or @provider: stamped runs of its latest deliveries
-	review                   // address: stamped []ReviewItem as JSON
-	trail                    // bytes ever written before it: stamped address, NUL, Record as JSON; its attempt
-	alerts                   // time resolved, key: stamped sinks.Alert as JSON
-	ips                      // sending address: reputation.IP as JSON
-	actions                  // sending address, NUL, serial: stamped reputation.Action as JSON
-	windows                  // likewise: stamped reputation.Metrics as JSON
-	rates                    // time: stamped Rate as JSON
-	seen                     // fingerprint of an event received: a stamp
-	recent                   // NUL, serial: stamped hashes of addresses, with the times that they took mail
-	outbox                   // a bucket for each sink; sequence number: event
-	aside                    // as outbox, for the events that a sink refused
-	bucketCount
-)
-
-var bucketNames = [bucketCount]string{
-	"meta", "cursors", "messages", "recipients", "due", "domains", "review", "trail", "alerts",
-	"ips", "actions", "windows", "rates", "seen", "recent", "outbox", "aside",
-}
-
-func (b bucket) in(tx *bolt.Tx) *bolt.Bucket { return tx.Bucket([]byte(bucketNames[b])) }
 
 // ErrLocked is wrapped by the error from Open while another process has the state.
 var ErrLocked = errors.New("in use by another process")
@@ -72,37 +41,46 @@ func Open(dir string) (*Store, error) {
 	return openFile(filepath.Join(dir, FileName), false)
 }
 
-// checkVersion refuses a format that it does not know, and lays out an empty file.
-func (s *Store) checkVersion(fileSize int64) error {
-	empty := false
-	err := s.db.View(func(tx *bolt.Tx) error {
-		if tx.Size() > fileSize {
-			return damaged(s.path, "it is cut short")
+// checkLayout refuses a file that is cut short, is not ours, or has a format that
+// this program does not know. It reports whether the file has every bucket.
+func (s *Store) checkLayout(tx *bolt.Tx, fileSize int64) (complete bool, _ error) {
+	if tx.Size() > fileSize {
+		return false, damaged(s.path, "it is cut short")
+	}
+	if first, _ := tx.Cursor().First(); first == nil {
+		return false, nil
+	}
+	var found int
+	if b := meta.in(tx); b != nil {
+		found, _ = strconv.Atoi(string(b.Get([]byte("version"))))
+	}
+	if found > version {
+		return false, fmt.Errorf("state %s has format %d, but this bouncetail reads only up to %d; upgrade it, or restore an older backup", s.path, found, version)
+	}
+	complete = true
+	for b := range bucketCount {
+		absent := b.in(tx) == nil
+		if found < 1 || absent && b < firstBuckets {
+			return false, damaged(s.path, "it is not laid out as bouncetail's")
 		}
-		if first, _ := tx.Cursor().First(); first == nil {
-			empty = true
-			return nil
-		}
-		var found int
-		if b := meta.in(tx); b != nil {
-			found, _ = strconv.Atoi(string(b.Get([]byte("version"))))
-		}
-		if found > version {
-			return fmt.Errorf("state %s has format %d, but this bouncetail reads only up to %d; upgrade it, or restore an older backup", s.path, found, version)
-		}
-		for b := range bucketCount {
-			if found < 1 || b.in(tx) == nil {
-				return damaged(s.path, "it is not laid out as bouncetail's")
-			}
-		}
-		return nil
+		complete = complete && !absent
+	}
+	return complete, nil
+}
+
+// layOut checks the file, and creates the buckets that it lacks unless it is open for reading.
+func (s *Store) layOut(fileSize int64) error {
+	var complete bool
+	err := s.db.View(func(tx *bolt.Tx) (err error) {
+		complete, err = s.checkLayout(tx, fileSize)
+		return err
 	})
-	if err != nil || !empty || s.db.IsReadOnly() {
+	if err != nil || complete || s.db.IsReadOnly() {
 		return err
 	}
 	return s.update(func(tx *bolt.Tx) error {
-		for _, name := range bucketNames {
-			if _, err := tx.CreateBucket([]byte(name)); err != nil {
+		for _, l := range layouts {
+			if _, err := tx.CreateBucketIfNotExists([]byte(l.name)); err != nil {
 				return err
 			}
 		}

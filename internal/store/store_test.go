@@ -57,13 +57,13 @@ func TestFilesThatCannotBeUsedAreRefusedAndLeftAlone(t *testing.T) {
 
 func TestAFailedCommitCanBeRepeated(t *testing.T) {
 	s, tx := open(t)
-	tx.Subscribe(map[string][]string{"app": {"kind"}})
-	tx.SetCursor("log", make([]byte, 1<<20))
-	tx.SetHistory("a@example.com", policy.History{Entry: &policy.Entry{State: policy.Suppressed}})
-	tx.Emit("kind", time.Now(), 1, 10)
+	tx.Outbox.Subscribe(map[string][]string{"app": {"kind"}})
+	tx.Sources.SetCursor("log", make([]byte, 1<<20))
+	tx.Recipients.Set("a@example.com", policy.RecipientState{Entry: &policy.Entry{State: policy.Suppressed}})
+	tx.Outbox.Emit("kind", time.Now(), 1, 10)
 	stored := func() (n int) {
 		check(t, s.View(func(tx *Tx) {
-			n = len(tx.Sources()) + tx.Totals().Listed(policy.Suppressed) + len(tx.Pending("app", 9))
+			n = len(tx.Sources.Names()) + tx.Totals().Listed(policy.Suppressed) + len(tx.Outbox.Pending("app", 9))
 		}))
 		return n
 	}
@@ -94,15 +94,17 @@ func TestPruneByCountAndAge(t *testing.T) {
 		return n
 	}
 	for i := range 100 {
-		tx.Messages("log").Put(fmt.Sprint(i), []byte("{}"))
+		tx.Sources.Messages("log").Put(fmt.Sprint(i), []byte("{}"))
 	}
 	count()
-	tx.prune(messages, time.Unix(0, 0), 60)
-	tx.Prune(time.Now().Add(13 * day))
+	check(t, prune(tx, messages, time.Unix(0, 0), 60))
+	tx.Now = time.Now().Add(13 * day)
+	check(t, tx.Prune())
 	if n := count(); n != 60 {
 		t.Errorf("%d messages are left, want 60", n)
 	}
-	tx.Prune(time.Now().Add(15 * day))
+	tx.Now = time.Now().Add(15 * day)
+	check(t, tx.Prune())
 	if n := count(); n != 0 {
 		t.Errorf("%d messages outlived their age", n)
 	}
@@ -112,10 +114,51 @@ func TestOnlyTheLatestDeliveriesAreKept(t *testing.T) {
 	_, tx := open(t)
 	start := time.Unix(1e9, 0)
 	for i := range 10 {
-		tx.AddDelivery("example.com", start.Add(time.Duration(i)*time.Hour), time.Minute, 2)
+		tx.Domains.AddDelivery("example.com", start.Add(time.Duration(i)*time.Hour), time.Minute, 2)
 		check(t, tx.Commit())
 	}
-	if last, n := tx.Deliveries("example.com", start, time.Now()); n != 3 || last.Sub(start) != 9*time.Hour {
+	if last, n := tx.Domains.Deliveries("example.com", start, time.Now()); n != 3 || last.Sub(start) != 9*time.Hour {
 		t.Errorf("got %d deliveries, the last at %v", n, last)
+	}
+}
+
+func TestAPanicOfOursIsNotCalledDamage(t *testing.T) {
+	s, tx := open(t)
+	tx.Sources.SetCursor("log", []byte("1"))
+	check(t, tx.Commit())
+	var none *policy.Entry
+	for name, bug := range map[string]func(*Tx){
+		"in a view":    func(*Tx) { none.Note = "" },
+		"in a listing": func(tx *Tx) { tx.each(cursors, "", func(_, _ []byte) bool { panic("oops") }) },
+	} {
+		err := s.View(bug)
+		if !errors.Is(err, errBug) || strings.Contains(err.Error(), "backup") || !strings.Contains(err.Error(), "store_test.go") {
+			t.Errorf("%s: got %v, want a bug with its stack", name, err)
+		}
+	}
+}
+
+func TestOpenAddsTheBucketsThatAreNew(t *testing.T) {
+	s, tx := open(t)
+	tx.Sources.SetCursor("log", []byte("1"))
+	check(t, tx.Commit())
+	check(t, s.update(func(tx *bolt.Tx) (err error) {
+		for _, l := range layouts[firstBuckets:] {
+			err = errors.Join(err, tx.DeleteBucket([]byte(l.name)))
+		}
+		return err
+	}))
+	check(t, s.Close())
+	check(t, Check(s.path, func(string, string, any) {}))
+
+	s, err := Open(filepath.Dir(s.path))
+	check(t, err)
+	defer s.Close()
+	tx = s.Begin()
+	defer tx.Release()
+	tx.Recipients.SetOverruled("a@example.com", time.Unix(5, 0))
+	check(t, tx.Commit())
+	if string(tx.Sources.Cursor("log")) != "1" || tx.Recipients.Overruled("a@example.com").Unix() != 5 {
+		t.Error("an old or a new record is missing")
 	}
 }

@@ -3,9 +3,10 @@ package store
 import (
 	"bytes"
 	"cmp"
-	"encoding/binary"
 	"fmt"
 	"iter"
+	"maps"
+	"slices"
 	"time"
 
 	"github.com/bouncetail/bouncetail/classifier"
@@ -14,8 +15,11 @@ import (
 	"github.com/bouncetail/bouncetail/parsers"
 )
 
-// The trail is only ever appended to, which costs a fraction of filing each record
-// under its address. In return, one address's story takes a pass over all of it.
+// Trail holds the failures and the changes to the list. It is only ever appended
+// to, which costs a fraction of filing each record under its address. In return,
+// one address's story takes a pass over all of it.
+type Trail struct{ tx *Tx }
+
 const (
 	trailAge   = 30 * day
 	trailBytes = 256 << 20
@@ -51,42 +55,15 @@ func (r *Record) Summary() string {
 	return text
 }
 
-func trailKey(offset uint64) string { return string(binary.BigEndian.AppendUint64(nil, offset)) }
-
-// AddRecord appends to the trail.
-func (tx *Tx) AddRecord(key string, r Record) {
+// Add appends a record about an address.
+func (t *Trail) Add(key string, r Record) {
 	attempt := r.Attempt
 	r.Attempt = nil
-	value := tx.encodeWith(append(append(stamp(len(key)+1), key...), 0), &r, attempt)
-	tx.put(trail, trailKey(tx.Totals().TrailEnd), value)
-	tx.Totals().TrailEnd += uint64(len(value))
-}
-
-// Records calls fn with the records from a position on, oldest first, whose
-// addresses pass want. It stops when fn returns false or
-// it has passed over many, and returns where to go on, or 0 at the end.
-func (tx *Tx) Records(from uint64, want func(key []byte) bool, fn func(position uint64, r *Record) bool) (next uint64) {
-	budget := 200_000
-	tx.each(trail, trailKey(from), func(k, value []byte) bool {
-		position := binary.BigEndian.Uint64(k)
-		budget--
-		if key, data := splitRecord(value); want(key) {
-			if !fn(position, tx.decodeRecord(data)) {
-				budget = 0
-			}
-		}
-		if budget == 0 {
-			next = position + 1
-		}
-		return budget > 0
-	})
-	return next
-}
-
-func (tx *Tx) decodeRecord(data []byte) *Record {
-	r := new(Record)
-	r.Attempt = tx.decodeWith(data, r)
-	return r
+	prefix := append(append(t.tx.stamp(len(key)+1), key...), 0)
+	value := t.tx.encodeWith(prefix, &r, attempt)
+	totals := t.tx.Totals()
+	t.tx.put(trail, numberKey(totals.TrailEnd), value)
+	totals.TrailEnd += uint64(len(value))
 }
 
 func splitRecord(value []byte) (key, data []byte) {
@@ -94,75 +71,112 @@ func splitRecord(value []byte) (key, data []byte) {
 	return key, data
 }
 
-// AttemptsBefore calls fn with the records of counted attempts before a position,
-// or from the end if that is 0, newest first. It stops at one from before start,
-// when fn returns false or after very many, and returns where to go on, or 0.
-func (tx *Tx) AttemptsBefore(before uint64, start time.Time, fn func(*Record) bool) (next uint64) {
-	const disorder = time.Minute // among the stamps of several sources
-	budget := 10_000
-	tx.eachBackward(trail, "", func(k, value []byte) bool {
-		position := binary.BigEndian.Uint64(k)
-		if before > 0 && position >= before {
-			return true
+func (t *Trail) decode(value []byte) *Record {
+	_, data := splitRecord(value)
+	r := new(Record)
+	r.Attempt = t.tx.decodeWith(data, r)
+	return r
+}
+
+// Each calls fn with the records from a position on, oldest first, whose addresses
+// pass want. It stops when fn returns false or it has passed over many, and
+// returns where to go on, or 0 at the end.
+func (t *Trail) Each(from uint64, want func(key []byte) bool, fn func(*Record) bool) (next uint64) {
+	budget := 200_000
+	t.tx.each(trail, numberKey(from), func(position, value []byte) bool {
+		budget--
+		if key, _ := splitRecord(value); want(key) && !fn(t.decode(value)) {
+			budget = 0
 		}
-		_, data := splitRecord(value)
-		r := tx.decodeRecord(data)
-		if r.counted() && r.At.Before(start.Add(-disorder)) {
-			return false
+		if budget == 0 {
+			next = t.tx.number(position) + 1
 		}
-		if budget--; r.counted() && !fn(r) || budget == 0 {
-			next = position
-		}
-		return next == 0 && budget > 0
+		return budget > 0
 	})
 	return next
+}
+
+// eachAttemptSince calls fn, newest first, with the values that hold an attempt made
+// since start. Records are in the order of their arrival, so an old attempt does not
+// end the search. A record that was written before start does.
+func (t *Trail) eachAttemptSince(start time.Time, fn func(position uint64, value []byte) bool) {
+	const clockSkew = time.Hour
+	writtenSince := start.Add(-clockSkew).Unix()
+	t.tx.eachBackward(trail, "", func(position, value []byte) bool {
+		if int64(stampOf(value)) < writtenSince {
+			return false
+		}
+		_, data := splitRecord(value)
+		_, packed, found := bytes.Cut(data, []byte{'\n'})
+		r := reader{data: packed}
+		return !found || r.varint() < start.Unix() || fn(t.tx.number(position), value)
+	})
 }
 
 // counted reports whether r is of an attempt, and not one that somebody only told us of.
 func (r *Record) counted() bool { return r.Attempt != nil && r.By == "" }
 
-// LatestAttempts yields, oldest first, the keys and records of the attempts that
-// were counted within a span before the last one; 100,000 at most.
-func (tx *Tx) LatestAttempts(span time.Duration) iter.Seq2[string, *Record] {
-	var first []byte
-	var last time.Time
-	budget := 100_000
-	tx.eachBackward(trail, "", func(position, value []byte) bool {
-		_, data := splitRecord(value)
-		if r := tx.decodeRecord(data); r.counted() {
-			if last = cmp.Or(last, r.At); last.Sub(r.At) > span {
-				return false
-			}
-			first = position
+// AttemptsBefore calls fn with the records of the attempts counted since start,
+// newest first, from before a position or from the end if that is 0. It stops when
+// fn returns false or after very many, and returns where to go on, or 0.
+func (t *Trail) AttemptsBefore(before uint64, start time.Time, fn func(*Record) bool) (next uint64) {
+	budget := 10_000
+	t.eachAttemptSince(start, func(position uint64, value []byte) bool {
+		if before > 0 && position >= before {
+			return true
 		}
 		budget--
+		if r := t.decode(value); r.counted() && !fn(r) {
+			budget = 0
+		}
+		if budget == 0 {
+			next = position
+		}
 		return budget > 0
 	})
+	return next
+}
+
+// AttemptsSince yields, oldest first, the addresses and records of the attempts
+// counted since start. Of more than 100,000 it yields the latest.
+func (t *Trail) AttemptsSince(start time.Time) iter.Seq2[string, *Record] {
+	const limit = 100_000
 	return func(yield func(string, *Record) bool) {
-		tx.each(trail, string(first), func(_, value []byte) bool {
-			key, data := splitRecord(value)
-			r := tx.decodeRecord(data)
-			return first != nil && (!r.counted() || yield(string(key), r))
+		var positions []uint64
+		t.eachAttemptSince(start, func(position uint64, _ []byte) bool {
+			positions = append(positions, position)
+			return len(positions) < limit
 		})
+		for _, position := range slices.Backward(positions) {
+			value := t.tx.get(trail, numberKey(position))
+			key, _ := splitRecord(value)
+			if r := t.decode(value); r.counted() && !yield(string(key), r) {
+				return
+			}
+		}
 	}
 }
 
-// EraseRecords deletes the committed records of some addresses.
-func (tx *Tx) EraseRecords(keys map[string]bool) {
-	tx.each(trail, "", func(position, value []byte) bool {
+// Erase deletes the records of some addresses, committed or not.
+func (t *Trail) Erase(keys map[string]bool) {
+	maps.DeleteFunc(t.tx.writes[trail], func(_ string, value []byte) bool {
+		key, _ := splitRecord(value)
+		return keys[string(key)]
+	})
+	t.tx.each(trail, "", func(position, value []byte) bool {
 		if key, _ := splitRecord(value); keys[string(key)] {
-			tx.put(trail, string(position), nil)
+			t.tx.put(trail, string(position), nil)
 		}
 		return true
 	})
 }
 
-func (tx *Tx) pruneTrail(oldest time.Time) {
-	end := tx.Totals().TrailEnd
-	tx.each(trail, "", func(key, value []byte) bool {
-		drop := int64(stampOf(value)) < oldest.Unix() || end-binary.BigEndian.Uint64(key) > trailBytes
+func (t *Trail) prune(oldest time.Time) {
+	end := t.tx.Totals().TrailEnd
+	t.tx.each(trail, "", func(position, value []byte) bool {
+		drop := int64(stampOf(value)) < oldest.Unix() || end-t.tx.number(position) > trailBytes
 		if drop {
-			tx.put(trail, string(key), nil)
+			t.tx.put(trail, string(position), nil)
 		}
 		return drop
 	})

@@ -6,48 +6,69 @@ import (
 	"errors"
 	"maps"
 	"slices"
+	"time"
 
 	bolt "go.etcd.io/bbolt"
 )
 
 // A Tx reads the state and collects changes to it. Look-ups see its own changes;
-// listings see only what is committed. Its methods return no errors: the first
-// one is kept, and returned by Commit or View. Only one Tx may make changes.
+// listings see only what is committed. Its methods and those of its parts return
+// no errors: the first one is kept, and returned by Commit or View. Only one Tx
+// may make changes.
 type Tx struct {
-	store *Store
-	err   error
+	// Now is the wall clock, by which values are stamped and aged. The owner of a
+	// Tx that lasts keeps it up to date.
+	Now time.Time
 
+	// Each part reads and changes one kind of record. Some keep records that change
+	// with many lines at hand, and add them to the writes only at a commit.
+	Sources    Sources
+	Recipients Recipients
+	Review     Review
+	Trail      Trail
+	Domains    Domains
+	Recent     Recent
+	Rates      Rates
+	IPs        IPs
+	Alerts     Alerts
+	Outbox     Outbox
+
+	totals *Totals
+	fleet  *Fleet
+
+	store   *Store
+	err     error
 	read    *bolt.Tx
 	cursors [bucketCount]*bolt.Cursor
 
-	// The changes.
-	writes [bucketCount]map[string][]byte // a nil value deletes
-	events map[string][][]byte            // by sink
-	queued map[string]int                 // events stored for a sink when this batch first had one for it
+	// writes are the changes, in which a nil value deletes its key.
+	writes [bucketCount]map[string][]byte
+	// written counts the keys written to each bucket since it was last pruned.
+	written [bucketCount]int
 
-	// Records that change with many lines. They are read when first needed, and
-	// join the writes at a commit.
-	totals        *Totals
-	alerts        map[string]*OpenAlert
-	subscriptions map[string][]string
-	fleet         *Fleet
-	recent        *Recent
-	rate          *Rate // the one being added to
-	deliveries    map[string]*deliveries
-	delivered     []*deliveries // those that have changed
-
-	// What saves reading the file.
-	inFlight, inDoubt filter           // built when first needed, and anew when full or pruned
-	lastRead          footprint        // for SetHistory
-	written           [bucketCount]int // keys since the bucket was last pruned
-
-	key, value []byte // scratch
+	// These are scratch space.
+	key, value []byte
 	encoder    *json.Encoder
 	encoded    bytes.Buffer
 }
 
 // Begin returns a Tx that can be committed any number of times.
-func (s *Store) Begin() *Tx { return &Tx{store: s} }
+func (s *Store) Begin() *Tx {
+	tx := &Tx{store: s, Now: time.Now()}
+	tx.Discard()
+	return tx
+}
+
+// Discard drops the changes made since the last commit, and all that was kept at hand.
+func (tx *Tx) Discard() {
+	tx.Release()
+	*tx = Tx{
+		Now: tx.Now, store: tx.store, err: tx.err, written: tx.written,
+		Sources: Sources{tx: tx}, Recipients: Recipients{tx: tx}, Review: Review{tx: tx}, Trail: Trail{tx: tx},
+		Domains: Domains{tx: tx}, Recent: Recent{tx: tx}, Rates: Rates{tx: tx}, IPs: IPs{tx: tx},
+		Alerts: Alerts{tx: tx}, Outbox: Outbox{tx: tx},
+	}
+}
 
 // View calls fn with a Tx for reading. Fn must be quick and must not block: the
 // file cannot reuse space meanwhile.
@@ -63,18 +84,19 @@ func (s *Store) View(fn func(*Tx)) (err error) {
 func (tx *Tx) Release() {
 	if tx.read != nil {
 		tx.fail(tx.read.Rollback())
-		tx.read, tx.cursors = nil, [bucketCount]*bolt.Cursor{}
+		tx.read = nil
+		tx.cursors = [bucketCount]*bolt.Cursor{}
 	}
 }
+
+const maxScattered = 5000
 
 // Full reports whether the changes should be committed before more are made. A key
 // that falls among many others costs a whole page of memory until then.
 func (tx *Tx) Full() bool {
-	scattered := len(tx.writes[recipients]) + len(tx.writes[messages]) + len(tx.writes[review]) + len(tx.delivered)/4
+	scattered := len(tx.writes[recipients]) + len(tx.writes[messages]) + len(tx.writes[review]) + len(tx.Domains.delivered)/4
 	return scattered >= maxScattered || len(tx.writes[trail]) >= 4*maxScattered
 }
-
-const maxScattered = 5000
 
 // Err returns the error that keeps the Tx from ever being committed, if any.
 func (tx *Tx) Err() error { return tx.err }
@@ -88,41 +110,14 @@ func (tx *Tx) fail(err error) {
 // Commit stores all the changes or none. If it fails while Err is nil, they are
 // kept and it can be called again. Without changes it does not touch the disk.
 func (tx *Tx) Commit() error {
-	tx.saveRate()
-	tx.recent.save()
-	if tx.fleet != nil && tx.fleet.ID != "" {
-		tx.putMeta("fleet", tx.fleet)
-	}
-	tx.saveDeliveries()
-	if tx.totals != nil {
-		tx.putMeta("totals", tx.totals)
-	}
-	if len(tx.alerts) > 0 || tx.alerts != nil && tx.get(meta, "alerts") != nil {
-		tx.putMeta("alerts", tx.alerts)
-	}
+	tx.saveParts()
 	tx.Release()
-	dirty := len(tx.events) > 0 || slices.ContainsFunc(tx.writes[:], func(w map[string][]byte) bool { return len(w) > 0 })
+	dirty := len(tx.Outbox.events) > 0 || slices.ContainsFunc(tx.writes[:], func(w map[string][]byte) bool { return len(w) > 0 })
 	if tx.err != nil || !dirty {
 		return tx.err
 	}
-	err := tx.store.update(func(w *bolt.Tx) error {
-		for b := range bucketCount {
-			stored := b.in(w)
-			if b == trail {
-				stored.FillPercent = 1 // Nothing is ever inserted.
-			}
-			if err := write(stored, tx.writes[b]); err != nil {
-				return err
-			}
-		}
-		for sink, events := range tx.events {
-			if err := enqueue(outbox.in(w), sink, events...); err != nil {
-				return err
-			}
-		}
-		return nil
-	})
-	if errors.Is(err, errDamaged) {
+	err := tx.store.update(tx.writeTo)
+	if errors.Is(err, errDamaged) || errors.Is(err, errBug) {
 		tx.fail(err)
 	}
 	if err != nil {
@@ -132,7 +127,42 @@ func (tx *Tx) Commit() error {
 		tx.written[b] += len(tx.writes[b])
 		tx.writes[b] = nil
 	}
-	tx.events, tx.queued = nil, nil
+	tx.Outbox.events = nil
+	return nil
+}
+
+// saveParts adds to the writes what the parts have kept at hand.
+func (tx *Tx) saveParts() {
+	tx.Rates.save()
+	tx.Recent.save()
+	tx.Domains.save()
+	tx.Alerts.save()
+	if tx.fleet != nil && tx.fleet.ID != "" {
+		tx.putMeta("fleet", tx.fleet)
+	}
+	if tx.totals != nil {
+		tx.putMeta("totals", tx.totals)
+	}
+}
+
+func (tx *Tx) writeTo(w *bolt.Tx) error {
+	for b := range bucketCount {
+		if len(tx.writes[b]) == 0 {
+			continue
+		}
+		stored := b.in(w)
+		if layouts[b].appended {
+			stored.FillPercent = 1
+		}
+		if err := write(stored, tx.writes[b]); err != nil {
+			return err
+		}
+	}
+	for sink, events := range tx.Outbox.events {
+		if err := enqueue(outbox.in(w), sink, events...); err != nil {
+			return err
+		}
+	}
 	return nil
 }
 

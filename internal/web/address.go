@@ -5,12 +5,12 @@ import (
 	"net/url"
 	"slices"
 
-	"github.com/bouncetail/bouncetail/internal/agent"
+	"github.com/bouncetail/bouncetail/internal/query"
 )
 
 // address returns a story with its latest record first.
-func (s server) address(r *http.Request) (*agent.Story, error) {
-	story, err := s.agent.Explain(r.FormValue("a"))
+func (s server) address(r *http.Request) (*query.Story, error) {
+	story, err := s.service.Query.Explain(r.FormValue("a"))
 	if err == nil {
 		slices.Reverse(story.History)
 	}
@@ -19,11 +19,11 @@ func (s server) address(r *http.Request) (*agent.Story, error) {
 
 func (s server) remove(r *http.Request) (string, error) {
 	address := r.FormValue("a")
-	_, err := s.agent.Remove([]string{address}, false, actor)
+	_, err := s.service.Remove([]string{address}, false, actor)
 	return "/address?done=removed&a=" + url.QueryEscape(address), err
 }
 
 func (s server) forget(r *http.Request) (string, error) {
-	_, err := s.agent.Remove([]string{r.FormValue("a")}, true, actor)
+	_, err := s.service.Remove([]string{r.FormValue("a")}, true, actor)
 	return "/list?done=forgotten", err
 }

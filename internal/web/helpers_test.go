@@ -12,6 +12,8 @@ import (
 	"github.com/bouncetail/bouncetail/classifier"
 	"github.com/bouncetail/bouncetail/config"
 	"github.com/bouncetail/bouncetail/internal/agent"
+	"github.com/bouncetail/bouncetail/internal/service"
+	"github.com/bouncetail/bouncetail/internal/stats"
 	"github.com/bouncetail/bouncetail/internal/store"
 	"github.com/bouncetail/bouncetail/parsers"
 )
@@ -25,7 +27,7 @@ const (
 // A site is a dashboard on an agent with a store of its own.
 type site struct {
 	*testing.T
-	agent *agent.Agent
+	service *service.Service
 }
 
 func newSite(t *testing.T) site {
@@ -36,8 +38,8 @@ func newSite(t *testing.T) site {
 	t.Cleanup(func() { st.Close() })
 	rules, err := classifier.New(nil)
 	s.check(err)
-	s.agent, err = agent.New(agent.Options{
-		Config: config.Default(), Store: st, Classifier: rules, Counters: agent.NewCounters("test"), Log: slog.New(slog.DiscardHandler),
+	s.service, err = service.New(agent.Options{
+		Config: config.Default(), Store: st, Classifier: rules, Counters: stats.NewCounters("test"), Log: slog.New(slog.DiscardHandler),
 	})
 	s.check(err)
 	return s
@@ -58,13 +60,13 @@ func (s site) bounce(reply string, recipients ...string) {
 			Recipient: recipient, Diagnostic: reply, Status: classifier.StatusBounced, Phase: classifier.PhaseRcpt, SendingIP: sendingIP,
 		})
 	}
-	_, err := s.agent.Ingest(attempts, true, "test")
+	_, err := s.service.Ingest(attempts, true, "test")
 	s.check(err)
 }
 
 func (s site) listed(address string) bool {
 	s.Helper()
-	e, err := s.agent.Entry(address)
+	e, err := s.service.Query.Entry(address)
 	s.check(err)
 	return e != nil
 }
@@ -79,7 +81,7 @@ func (s site) send(status int, request, form string, header ...string) *httptest
 	for i := 0; i < len(header); i += 2 {
 		r.Header.Set(header[i], header[i+1])
 	}
-	if Handler(s.agent, token).ServeHTTP(w, r); w.Code != status {
+	if Handler(s.service, token).ServeHTTP(w, r); w.Code != status {
 		s.Fatalf("%s with %q: got %d, want %d\n%s", request, header, w.Code, status, w.Body)
 	}
 	return w

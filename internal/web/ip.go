@@ -4,8 +4,9 @@ import (
 	"net/http"
 	"time"
 
-	"github.com/bouncetail/bouncetail/internal/agent"
 	"github.com/bouncetail/bouncetail/internal/chart"
+	"github.com/bouncetail/bouncetail/internal/monitor"
+	"github.com/bouncetail/bouncetail/internal/query"
 	"github.com/bouncetail/bouncetail/internal/reputation"
 )
 
@@ -15,22 +16,22 @@ const (
 )
 
 type ipPage struct {
-	agent.Reputation
+	monitor.Reputation
 	History  listing[reputation.Metrics] // newest first
-	Failures []agent.IPFailure
+	Failures []query.IPFailure
 }
 
 func (s server) ip(r *http.Request) (p ipPage, err error) {
-	if p.Reputation, err = s.agent.Reputation(r.PathValue("ip")); err != nil {
+	if p.Reputation, err = s.service.Reputation(r.PathValue("ip")); err != nil {
 		return p, err
 	}
-	failures, err := s.agent.IPFailures(p.IP, p.window(), "", latestFailures)
+	failures, err := s.service.Query.IPFailures(p.IP, p.window(), "", latestFailures)
 	if err != nil {
 		return p, err
 	}
 	p.Failures = failures.Items
-	p.History, err = gather(r, pastWindows, func(after string, limit int) (agent.Page[reputation.Metrics], error) {
-		return s.agent.IPHistory(p.IP, after, limit)
+	p.History, err = gather(r, pastWindows, func(after string, limit int) (query.Page[reputation.Metrics], error) {
+		return s.service.Query.IPHistory(p.IP, after, limit)
 	})
 	return p, err
 }
@@ -59,6 +60,6 @@ func (p ipPage) Charts() []chart.Chart {
 }
 
 func (s server) quarantine(r *http.Request) (string, error) {
-	rep, err := s.agent.Quarantine(r.PathValue("ip"), !r.Form.Has("release"), r.FormValue("reason"), actor)
+	rep, err := s.service.Quarantine(r.PathValue("ip"), !r.Form.Has("release"), r.FormValue("reason"), actor)
 	return "/ips/" + rep.IP, err
 }

@@ -5,12 +5,12 @@ import (
 	"strings"
 
 	"github.com/bouncetail/bouncetail/classifier"
-	"github.com/bouncetail/bouncetail/internal/agent"
 	"github.com/bouncetail/bouncetail/internal/policy"
+	"github.com/bouncetail/bouncetail/internal/query"
 )
 
 type listPage struct {
-	agent.Filter
+	query.Filter
 	Entries listing[*policy.Entry]
 	Address string // the search, if it is a whole address
 	Selects []choice
@@ -23,7 +23,7 @@ type choice struct {
 }
 
 func (s server) list(r *http.Request) (p listPage, err error) {
-	p.Filter = agent.Filter{
+	p.Filter = query.Filter{
 		Search: strings.TrimSpace(r.FormValue("q")), State: policy.State(r.FormValue("state")),
 		Reason: classifier.Reason(r.FormValue("reason")), Source: policy.Source(r.FormValue("source")),
 	}
@@ -36,14 +36,14 @@ func (s server) list(r *http.Request) (p listPage, err error) {
 	if key, ok := policy.Key(p.Search); ok {
 		p.Address, filter.Search = key, key
 	}
-	p.Entries, err = gather(r, pageSize, func(after string, limit int) (agent.Page[*policy.Entry], error) {
-		return s.agent.Entries(filter, after, limit)
+	p.Entries, err = gather(r, pageSize, func(after string, limit int) (query.Page[*policy.Entry], error) {
+		return s.service.Query.Entries(filter, after, limit)
 	})
 	return p, err
 }
 
 // Filtered reports whether the page may leave out some of the list.
-func (p listPage) Filtered() bool { return p.Filter != agent.Filter{} }
+func (p listPage) Filtered() bool { return p.Filter != query.Filter{} }
 
 // listedReasons are those for which the policy lists an address.
 var listedReasons = names(

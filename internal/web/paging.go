@@ -3,7 +3,7 @@ package web
 import (
 	"net/http"
 
-	"github.com/bouncetail/bouncetail/internal/agent"
+	"github.com/bouncetail/bouncetail/internal/query"
 )
 
 const (
@@ -19,14 +19,14 @@ type listing[T any] struct {
 
 // gather reads from the request's "after" until it has size items. One read may
 // give few or none before the end.
-func gather[T any](r *http.Request, size int, read func(after string, limit int) (agent.Page[T], error)) (listing[T], error) {
+func gather[T any](r *http.Request, size int, read func(after string, limit int) (query.Page[T], error)) (listing[T], error) {
 	var l listing[T]
-	query := r.URL.Query()
-	after := query.Get("after")
-	query.Del("after")
-	query.Del("done")
+	params := r.URL.Query()
+	after := params.Get("after")
+	params.Del("after")
+	params.Del("done")
 	if after != "" {
-		l.First = "?" + query.Encode()
+		l.First = "?" + params.Encode()
 	}
 	for range maxReads {
 		page, err := read(after, size-len(l.Items))
@@ -38,7 +38,7 @@ func gather[T any](r *http.Request, size int, read func(after string, limit int)
 			break
 		}
 	}
-	query.Set("after", after)
-	l.Next = "?" + query.Encode()
+	params.Set("after", after)
+	l.Next = "?" + params.Encode()
 	return l, nil
 }

@@ -18,9 +18,9 @@ import (
 	"io"
 	"net/http"
 
-	"github.com/bouncetail/bouncetail/internal/agent"
 	"github.com/bouncetail/bouncetail/internal/api"
 	"github.com/bouncetail/bouncetail/internal/chart"
+	"github.com/bouncetail/bouncetail/internal/service"
 )
 
 const (
@@ -33,13 +33,13 @@ const (
 var style string
 
 type server struct {
-	agent *agent.Agent
-	token string
+	service *service.Service
+	token   string
 }
 
 // Handler serves the dashboard to those who know token. An empty one admits nobody.
-func Handler(a *agent.Agent, token string) http.Handler {
-	s := server{a, token}
+func Handler(svc *service.Service, token string) http.Handler {
+	s := server{svc, token}
 
 	private := http.NewServeMux()
 	private.Handle("GET /{$}", view("overview", s.overview))

@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/bouncetail/bouncetail/internal/agent"
+	"github.com/bouncetail/bouncetail/internal/query"
 	"github.com/bouncetail/bouncetail/internal/reputation"
 	"github.com/bouncetail/bouncetail/internal/store"
 )
@@ -87,12 +87,12 @@ func TestListIsSearchedFilteredAndPaged(t *testing.T) {
 }
 
 func TestGatherReadsPastEmptyPagesWithinABound(t *testing.T) {
-	read := func(after string, _ int) (agent.Page[int], error) {
+	read := func(after string, _ int) (query.Page[int], error) {
 		n, _ := strconv.Atoi(after)
 		if n == maxReads+3 {
-			return agent.Page[int]{Items: []int{n}}, nil
+			return query.Page[int]{Items: []int{n}}, nil
 		}
-		return agent.Page[int]{Next: strconv.Itoa(n + 1)}, nil
+		return query.Page[int]{Next: strconv.Itoa(n + 1)}, nil
 	}
 	first, _ := gather(httptest.NewRequest(http.MethodGet, "/?q=x", nil), 10, read)
 	second, _ := gather(httptest.NewRequest(http.MethodGet, "/"+first.Next, nil), 10, read)
@@ -117,7 +117,7 @@ func TestReviewDecidesGroupsAndAddresses(t *testing.T) {
 func TestAnIPShowsItsTroublesAndCanBeQuarantined(t *testing.T) {
 	s := newSite(t)
 	s.bounce("554 5.7.1 Client host blocked using zen.spamhaus.org", "a@example.com", "b@example.net")
-	s.check(s.agent.SetDNSBL(reputation.DNSBLCheck{
+	s.check(s.service.SetDNSBL(reputation.DNSBLCheck{
 		IP: sendingIP, Listed: true, Listings: []string{"bl.example"},
 		Zones: []reputation.ZoneResult{{Zone: "bl.example", Result: reputation.ZoneListed, Detail: "hit a trap"}},
 	}, ""))

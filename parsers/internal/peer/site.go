@@ -3,6 +3,7 @@ package peer
 import (
 	"net"
 	"net/netip"
+	"strconv"
 	"strings"
 
 	"github.com/bouncetail/bouncetail/classifier"
@@ -43,6 +44,9 @@ func NewSite(o parsers.Options) *Site {
 // it tells a handoff and our own refusal from a remote attempt, and supplies the
 // sending address. Tag is the line's syslog tag and port the peer's; either may be "".
 func (s *Site) Place(a *parsers.Attempt, tag, port string) {
+	if port != "" {
+		a.RelayPort, _ = strconv.Atoi(port) // What is no number counts as not logged.
+	}
 	switch {
 	case a.Route != parsers.Remote:
 	case a.Status == classifier.StatusSent && s.internal(a.Relay, a.RelayIP, port):

@@ -1,0 +1,174 @@
+package agent
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/bouncetail/bouncetail/internal/batch"
+	"github.com/bouncetail/bouncetail/internal/logfile"
+	"github.com/bouncetail/bouncetail/internal/pace"
+)
+
+const (
+	// maxBatch bounds the bytes of one log in one commit.
+	maxBatch = 32 << 20
+
+	// These say how long a batch waits once there is no more to read. Each commit
+	// costs a few milliseconds of syncing, so it waits longer the less it holds.
+	commitEvents   = 20 * time.Millisecond
+	commitAttempts = 200 * time.Millisecond
+	commitLines    = time.Second
+)
+
+// Run follows the sources and feeds the sinks until ctx ends. If all the sources
+// end first, it returns once the sinks have everything, or with an error when
+// one of them has stopped taking events.
+func (a *Agent) Run(ctx context.Context) error {
+	if err := a.Update(a.start); err != nil {
+		return err
+	}
+	g, ctx := errgroup.WithContext(ctx)
+	for _, s := range a.sources {
+		g.Go(func() error { return s.follow(ctx, a.wakeLoop) })
+	}
+	finished := make(chan struct{})
+	g.Go(func() error {
+		defer close(finished)
+		return a.loop(ctx)
+	})
+	undelivered := a.Outbox.Run(ctx, finished)
+	if err := g.Wait(); err != nil {
+		return err
+	}
+	return undelivered
+}
+
+func (a *Agent) start(b *batch.Batch) error {
+	a.releaseHeadroom = logfile.Headroom()
+	if err := a.Outbox.Subscribe(b); err != nil {
+		return err
+	}
+	a.applyOrphans(b)
+	return nil
+}
+
+func (a *Agent) wakeLoop() {
+	select {
+	case a.arrivals <- struct{}{}:
+	default:
+	}
+}
+
+// loop ends when ctx does, or when every source has.
+func (a *Agent) loop(ctx context.Context) error {
+	timer := time.NewTimer(commitLines)
+	defer timer.Stop()
+	due := time.Now().Add(commitLines)
+	for slices.ContainsFunc(a.sources, (*source).hasMore) {
+		arrivals := a.arrivals
+		if a.congested {
+			arrivals = nil // The logs can wait on disk.
+		}
+		select {
+		case <-ctx.Done():
+			return a.Update(func(*batch.Batch) error { return nil })
+		case <-arrivals:
+			wait := a.readArrivals()
+			if wait < time.Until(due) {
+				due = time.Now().Add(wait)
+				timer.Reset(wait)
+			}
+			if wait > 0 {
+				continue
+			}
+		case <-timer.C:
+		}
+		if err := a.commitAndMaintain(ctx); err != nil {
+			return err
+		}
+		due = time.Now().Add(commitLines)
+		timer.Reset(commitLines)
+		a.wakeLoop() // Attempts may have waited long enough for a silent source.
+	}
+	return a.commitAndMaintain(ctx)
+}
+
+// readArrivals takes a chunk from each source that has one and has no attempts
+// waiting, and returns how long the commit can wait.
+func (a *Agent) readArrivals() time.Duration {
+	b := a.lock()
+	defer a.unlock()
+	moved := false
+	for _, s := range a.sources {
+		if len(s.waiting) > 0 || s.ended {
+			continue
+		}
+		select {
+		case c, open := <-s.chunks:
+			moved = true
+			s.ended = !open
+			if open {
+				a.read(b, s, c)
+			}
+		default:
+		}
+	}
+	if a.applyWaiting(b) {
+		moved = true
+	}
+	if !moved {
+		return commitLines
+	}
+	a.wakeLoop()
+	return a.sources.commitDelay(b)
+}
+
+// commitDelay returns how long the commit can wait, and ends the first run of each source that has just caught up.
+func (all sources) commitDelay(b *batch.Batch) time.Duration {
+	var atEnd, pastRead bool
+	for _, s := range all {
+		if s.uncommitted >= maxBatch {
+			return 0
+		}
+		if !s.behind() && s.heardAt.Equal(b.Now) {
+			atEnd = true
+			pastRead = pastRead || s.firstRun
+			s.endFirstRun(b)
+		}
+	}
+	switch {
+	case b.Full():
+		return 0
+	case !atEnd:
+		return commitLines
+	case b.HasEvents, pastRead:
+		return commitEvents
+	case b.Tally.HasAttempts():
+		return commitAttempts
+	}
+	return commitLines
+}
+
+// commitAndMaintain commits the batch and does the upkeep that is due. While the
+// disk refuses, it waits: nothing more is read, and nothing is lost.
+func (a *Agent) commitAndMaintain(ctx context.Context) error {
+	for {
+		a.lastLoopAt.Store(new(time.Now()))
+		b := a.lock()
+		err := a.commit()
+		if err == nil {
+			err = a.upkeep(b)
+		}
+		fatal := b.Err() != nil
+		a.unlock()
+		if err == nil || fatal || !pace.Sleep(ctx, time.Second) {
+			return err
+		}
+	}
+}
+
+// Stalled returns how long ago the loop last ran. That is a second at most, unless it hangs.
+func (a *Agent) Stalled() time.Duration { return time.Since(*a.lastLoopAt.Load()) }

@@ -1,0 +1,58 @@
+package batch
+
+import (
+	"time"
+
+	"github.com/bouncetail/bouncetail/internal/policy"
+	"github.com/bouncetail/bouncetail/internal/reputation"
+	"github.com/bouncetail/bouncetail/parsers"
+)
+
+// MaxAhead is how far ahead of the wall clock an attempt may be dated. One beyond
+// that is taken to have happened now, or it would make every strike and pause look long over.
+const MaxAhead = 90 * 24 * time.Hour
+
+// An Arrival says how an attempt reached us.
+type Arrival struct {
+	Origin reputation.Origin
+	// Past says that it is from the backlog of a first run.
+	Past bool
+}
+
+// An Input is a classified attempt from a log, a webhook, a bounce mail or an edge.
+type Input struct {
+	*parsers.Attempt
+	Arrival
+	// Key is the recipient's policy.Key, or "" if that is no address.
+	Key string
+	// At is when the attempt is taken to have happened.
+	At time.Time
+	// Clock is At, but never ahead of the wall clock, so that windows and alerts can run out.
+	Clock time.Time
+}
+
+// Input returns the input for an attempt, whose time it replaces if that cannot be stored.
+func (b *Batch) Input(a *parsers.Attempt, from Arrival) Input {
+	a.Time = Storable(a.Time, b.Now)
+	in := Input{Attempt: a, Arrival: from, At: a.Time, Clock: a.Time}
+	if key, ok := policy.Key(a.Recipient); ok {
+		in.Key = key
+	}
+	if a.Time.After(b.Now) {
+		in.Clock = b.Now
+		if a.Time.Sub(b.Now) > MaxAhead {
+			in.At = b.Now
+		}
+	}
+	return in
+}
+
+// Storable returns t if it can be written down and read back, and else instead.
+func Storable(t, instead time.Time) time.Time {
+	const day, year9999 = 24 * 60 * 60, 253_370_764_800
+	_, offset := t.Zone()
+	if t.Unix() < 0 || t.Unix() >= year9999 || max(offset, -offset) >= day {
+		return instead
+	}
+	return t
+}

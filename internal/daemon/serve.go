@@ -1,0 +1,148 @@
+package daemon
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/http"
+	"os"
+	"time"
+
+	"golang.org/x/net/netutil"
+	"golang.org/x/sync/errgroup"
+
+	"github.com/bouncetail/bouncetail/config"
+	"github.com/bouncetail/bouncetail/internal/api"
+	"github.com/bouncetail/bouncetail/internal/dnsbl"
+	"github.com/bouncetail/bouncetail/internal/enforce"
+	"github.com/bouncetail/bouncetail/internal/fault"
+	"github.com/bouncetail/bouncetail/internal/fleet"
+	"github.com/bouncetail/bouncetail/internal/service"
+	"github.com/bouncetail/bouncetail/internal/web"
+	"github.com/bouncetail/bouncetail/sinks/metrics"
+)
+
+// maxConnections is for each HTTP listener. At most half may be idle; further busy ones wait to be accepted.
+const maxConnections = 256
+
+// credentials are the contents of the files that [api] names.
+type credentials struct {
+	token, stalwartKey string
+	tls                *tls.Config
+}
+
+func readCredentials(c config.API) (creds credentials, err error) {
+	if creds.token, err = readSecret(c.TokenFile); err != nil {
+		return creds, fault.Invalidf("api.token_file: %w", err)
+	}
+	if creds.stalwartKey, err = readSecret(c.StalwartKeyFile); err != nil {
+		return creds, fault.Invalidf("api.stalwart_key_file: %w", err)
+	}
+	if c.TLSCertFile != "" {
+		cert, err := tls.LoadX509KeyPair(c.TLSCertFile, c.TLSKeyFile)
+		if err != nil {
+			return creds, fault.Invalidf("api.tls_cert_file, api.tls_key_file: %w", err)
+		}
+		creds.tls = &tls.Config{Certificates: []tls.Certificate{cert}}
+	}
+	return creds, nil
+}
+
+// runAgent runs an agent and the features around it, until ctx ends or the agent does.
+func (d *daemon) runAgent(ctx context.Context, s setup) error {
+	svc, err := service.New(s.Options)
+	if err != nil {
+		return err
+	}
+	defer svc.Agent.Close()
+	if s.node != nil {
+		if err := s.node.Connect(svc.Agent, svc.Query, &svc.Heartbeats); err != nil {
+			return err
+		}
+		defer s.node.Close()
+	}
+	ctx, stop := context.WithCancel(ctx)
+	g, ctx := errgroup.WithContext(ctx)
+	g.Go(func() error {
+		defer stop()
+		if err := fleet.Join(s.Config.Fleet.Role, s.Config.Fleet.Name, svc.Agent.Update); err != nil {
+			return err
+		}
+		return svc.Agent.Run(ctx)
+	})
+	background := func(run func()) {
+		g.Go(func() error {
+			run()
+			return nil
+		})
+	}
+
+	cfg := s.Config
+	checker := dnsbl.New(cfg.DNSBL)
+	routes := api.Handler(svc, api.Options{DNSBL: checker, Testing: cfg.API.Testing})
+	if d.socket != nil {
+		g.Go(func() error { return d.serveHTTP(ctx, borrow(d.socket), api.WithBackup(routes, d.store)) })
+	}
+	if l := d.ports.get(cfg.Metrics.Listen); l != nil {
+		d.Log.Info("serving metrics", "url", "http://"+l.Addr().String()+"/metrics")
+		g.Go(func() error { return d.serveHTTP(ctx, l, metrics.Handler(svc.Metrics, svc.Health)) })
+	}
+	if l := d.ports.get(cfg.API.Listen); l != nil {
+		mux := http.NewServeMux()
+		mux.Handle("/api/", api.Guard(routes, s.token, s.stalwartKey))
+		mux.Handle("/", web.Handler(svc, s.token))
+		url := "http://" + l.Addr().String()
+		if s.tls != nil {
+			url = "https://" + l.Addr().String()
+			l = tls.NewListener(l, s.tls)
+		}
+		d.Log.Info("serving the API and the dashboard", "url", url)
+		if d.TrialToken != "" { // For the person at the terminal, and not for a log.
+			fmt.Fprintf(os.Stderr, "\nDashboard: %s/login?token=%s\n\n", url, d.TrialToken)
+		}
+		g.Go(func() error { return d.serveHTTP(ctx, l, api.Limit(mux, cfg.API.RateLimit)) })
+	}
+	if l := d.ports.get(cfg.Enforce.Listen); l != nil {
+		d.Log.Info("serving Postfix's policy protocol", "address", l.Addr())
+		server := &enforce.Server{Entry: svc.Query.Entry, IncludePaused: cfg.Enforce.IncludePaused, Log: d.Log}
+		background(func() { server.Serve(ctx, l) })
+	}
+	if cfg.DNSBL.Enabled && d.lasting() && cfg.Fleet.Role != "edge" {
+		background(func() { checker.Watch(ctx, svc, cfg.DNSBL.Interval.Duration, d.Log) })
+	}
+	d.notify("READY=1") // Before the backlog is read, which may take longer than systemd waits.
+	background(func() { d.feedWatchdog(ctx, svc.Agent) })
+	return g.Wait()
+}
+
+func (d *daemon) serveHTTP(ctx context.Context, l net.Listener, h http.Handler) error {
+	server := &http.Server{
+		Handler:           h,
+		ReadHeaderTimeout: 5 * time.Second,
+		ReadTimeout:       30 * time.Second,
+		WriteTimeout:      time.Minute,
+		IdleTimeout:       30 * time.Second,
+		ConnState:         new(idlers).track,
+		MaxHeaderBytes:    32 << 10,
+		ErrorLog:          slog.NewLogLogger(d.Log.Handler(), slog.LevelDebug),
+	}
+	failed := make(chan error, 1)
+	go func() { failed <- server.Serve(netutil.LimitListener(l, maxConnections)) }()
+	select {
+	case err := <-failed:
+		return err
+	case <-ctx.Done():
+	}
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 3*time.Second)
+	defer cancel()
+	if server.Shutdown(ctx) != nil {
+		server.Close()
+	}
+	if err := <-failed; !errors.Is(err, http.ErrServerClosed) {
+		return err
+	}
+	return nil
+}

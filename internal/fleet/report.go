@@ -1,0 +1,86 @@
+package fleet
+
+import (
+	"time"
+
+	"github.com/bouncetail/bouncetail/classifier"
+	"github.com/bouncetail/bouncetail/internal/policy"
+	"github.com/bouncetail/bouncetail/internal/reputation"
+	"github.com/bouncetail/bouncetail/parsers"
+)
+
+// A Report is a run of items from an edge. An edge numbers its items, so that the
+// hub takes each once however often and however late a report is repeated.
+type Report struct {
+	Edge  string `json:"edge"`
+	State string `json:"state"`
+	First int    `json:"first"`
+	Items []Item `json:"items"`
+}
+
+// An Item is a failure, a part of the list that the edge had when it joined, or
+// else a delivery, with only what the hub needs of one.
+type Item struct {
+	Failure *parsers.Attempt       `json:"f,omitempty"`
+	State   *policy.RecipientState `json:"h,omitempty"`
+	Origin  reputation.Origin      `json:"o,omitempty"`
+	Past    bool                   `json:"b,omitempty"`
+
+	Recipient  string        `json:"r,omitempty"`
+	Time       int64         `json:"t,omitempty"` // Unix microseconds
+	MTA        string        `json:"m,omitempty"`
+	Host       string        `json:"n,omitempty"`
+	QueueID    string        `json:"q,omitempty"`
+	Route      parsers.Route `json:"w,omitempty"` // unless remote
+	NullSender bool          `json:"s,omitempty"`
+	Provider   string        `json:"p,omitempty"`
+	SendingIP  string        `json:"i,omitempty"`
+}
+
+// newItem returns the item that stands for a classified attempt.
+func newItem(a *parsers.Attempt) Item {
+	if a.Class != classifier.Delivered {
+		return Item{Failure: new(*a)}
+	}
+	item := Item{
+		Recipient: a.Recipient, Time: a.Time.UnixMicro(), MTA: a.MTA, Host: a.Host, QueueID: a.QueueID,
+		NullSender: a.Sender != nil && *a.Sender == "", Provider: a.Provider, SendingIP: a.SendingIP,
+	}
+	if a.Route != parsers.Remote {
+		item.Route = a.Route
+	}
+	return item
+}
+
+// delivery is the reverse of newItem for a delivery.
+func (item *Item) delivery(a *parsers.Attempt) *parsers.Attempt {
+	*a = parsers.Attempt{
+		Recipient: item.Recipient, Time: time.UnixMicro(item.Time), MTA: item.MTA, Host: item.Host, QueueID: item.QueueID,
+		Route: parsers.Remote, Status: classifier.StatusSent, SendingIP: item.SendingIP,
+		Verdict: classifier.Verdict{Class: classifier.Delivered, Reason: classifier.ReasonDelivered, Action: classifier.ActionNone, Provider: item.Provider},
+	}
+	if item.Route != "" {
+		a.Route = item.Route
+	}
+	if item.NullSender {
+		a.Sender = new(string)
+	}
+	return a
+}
+
+// size is more than the item takes as JSON, in which a byte can become six.
+func (item *Item) size() int {
+	size := 150 + 6*len(item.Recipient)
+	a := item.Failure
+	if s := item.State; s != nil {
+		size += 500 * len(s.Strikes)
+		if s.Entry != nil {
+			size += 500 + 6*len(s.Entry.Note)
+			a = s.Entry.Evidence
+		}
+	}
+	if a != nil {
+		size += 2000 + 6*(len(a.Diagnostic)+len(a.Recipient)+len(a.MessageID)+len(a.Campaign))
+	}
+	return size
+}

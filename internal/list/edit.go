@@ -1,0 +1,137 @@
+package list
+
+import (
+	"cmp"
+	"time"
+
+	"github.com/bouncetail/bouncetail/classifier"
+	"github.com/bouncetail/bouncetail/internal/batch"
+	"github.com/bouncetail/bouncetail/internal/fault"
+	"github.com/bouncetail/bouncetail/internal/policy"
+	"github.com/bouncetail/bouncetail/internal/store"
+	"github.com/bouncetail/bouncetail/sinks"
+)
+
+// maxNote is in characters.
+const maxNote = 1000
+
+// complete checks an entry that a person gives, and fills in what it leaves out.
+func (l *List) complete(e *policy.Entry, now time.Time) error {
+	key, err := policy.ParseKey(e.Recipient)
+	if err != nil {
+		return err
+	}
+	e.Recipient = key
+	e.State = cmp.Or(e.State, policy.Suppressed)
+	e.Source = cmp.Or(e.Source, policy.Import)
+	e.Reason = cmp.Or(e.Reason, classifier.ReasonUnknown)
+	e.Class = e.Reason.Class()
+	e.CreatedAt = batch.Storable(e.CreatedAt, now)
+	if e.Evidence != nil {
+		e.Evidence.Time = batch.Storable(e.Evidence.Time, now)
+	}
+	switch {
+	case l.policy.Protects(e.Recipient):
+		return fault.Invalidf("%s is in never_suppress; take it out of there to list it", e.Recipient)
+	case e.ExpiresAt != nil && batch.Storable(*e.ExpiresAt, time.Time{}).IsZero():
+		return fault.Invalidf("expires_at is out of range; leave it out for an entry without end")
+	case !e.State.Valid():
+		return fault.Invalidf("state %q is neither suppressed nor paused", e.State)
+	case !e.Source.Valid():
+		return fault.Invalidf("source %q is not one of automatic, manual, import", e.Source)
+	case e.Class == "" || e.Class == classifier.Delivered:
+		return fault.Invalidf("%q is not a reason for failure, such as user_unknown; free text goes in the note", e.Reason)
+	case len([]rune(e.Note)) > maxNote:
+		return fault.Invalidf("the note is over %d characters long", maxNote)
+	}
+	return nil
+}
+
+// Add lists an address at a person's word, and returns the entry in force. An entry
+// that lasts as long already keeps its evidence and its end, takes the note, and
+// is a person's from then on.
+func (l *List) Add(b *batch.Batch, e *policy.Entry, by string) (*policy.Entry, error) {
+	e.Source = policy.Manual
+	if err := l.complete(e, b.Now); err != nil {
+		return nil, err
+	}
+	if e.Expired(b.Now) {
+		return nil, fault.Invalidf("expires_at is in the past")
+	}
+	state := b.Recipients.Get(e.Recipient)
+	if !state.Entry.Outweighs(e) {
+		put(b, e, by)
+		return e, nil
+	}
+	confirm(b, state, e.Source, by)
+	if e.Note != "" && e.Note != state.Entry.Note {
+		state.Entry.Note = e.Note
+		amend(b, state, store.Record{What: "noted", By: by, Note: e.Note})
+	}
+	return state.Entry, nil
+}
+
+// Imported says what became of some entries.
+type Imported struct {
+	Added int `json:"added"`
+	// Kept counts those that were listed as strongly already.
+	Kept int `json:"kept"`
+	// Expired counts those that were left out because they had run out.
+	Expired int `json:"expired"`
+	// Refused says why, by index.
+	Refused map[int]string `json:"refused"`
+}
+
+// Import is like Add for many entries, which keep their sources.
+func (l *List) Import(b *batch.Batch, entries []*policy.Entry, by string) Imported {
+	done := Imported{Refused: map[int]string{}}
+	for i, e := range entries {
+		e = cmp.Or(e, new(policy.Entry))
+		if err := l.complete(e, b.Now); err != nil {
+			done.Refused[i] = err.Error()
+			continue
+		}
+		state := b.Recipients.Get(e.Recipient)
+		switch {
+		case e.Expired(b.Now):
+			done.Expired++
+		case state.Entry.Outweighs(e):
+			if e.Rank() == policy.RankPerson {
+				confirm(b, state, e.Source, by)
+			}
+			done.Kept++
+		default:
+			put(b, e, by)
+			done.Added++
+		}
+	}
+	return done
+}
+
+// put puts an entry on the list in place of any other.
+func put(b *batch.Batch, e *policy.Entry, by string) {
+	state := b.Recipients.Get(e.Recipient)
+	state.Entry = e
+	b.Recipients.Set(e.Recipient, state)
+	b.Review.Set(e.Recipient, nil)
+	b.Trail.Add(e.Recipient, store.Record{At: b.Now, What: "added", State: e.State, By: by, Note: e.Note})
+	b.Emit(sinks.SuppressionAdded, b.Now, e)
+}
+
+// confirm makes an entry a person's, so that nothing automatic takes it away.
+func confirm(b *batch.Batch, state policy.RecipientState, source policy.Source, by string) {
+	if state.Entry.Rank() == policy.RankPerson {
+		return
+	}
+	state.Entry.Source = source
+	b.Review.Set(state.Entry.Recipient, nil)
+	amend(b, state, store.Record{What: "confirmed", By: by})
+}
+
+// amend stores a change to an entry that leaves its address as listed as it was.
+func amend(b *batch.Batch, state policy.RecipientState, why store.Record) {
+	why.At = b.Now
+	b.Recipients.Set(state.Entry.Recipient, state)
+	b.Trail.Add(state.Entry.Recipient, why)
+	b.Emit(batch.EntryChanged, b.Now, state.Entry)
+}

@@ -1,0 +1,76 @@
+package list
+
+import (
+	"slices"
+
+	"github.com/bouncetail/bouncetail/classifier"
+	"github.com/bouncetail/bouncetail/internal/batch"
+	"github.com/bouncetail/bouncetail/internal/policy"
+	"github.com/bouncetail/bouncetail/internal/store"
+	"github.com/bouncetail/bouncetail/parsers"
+)
+
+// maxReviewItems bounds the wordings kept for one address. The oldest gives way.
+const maxReviewItems = 4
+
+// updateReview puts an address into the review queue or takes it out, as a decision calls for.
+func updateReview(b *batch.Batch, in *batch.Input, d policy.Decision, brake string) {
+	switch {
+	case d.Outcome == policy.UnknownReply:
+		addToReview(b, in.Key, d.Outcome, "", in.Attempt)
+	case d.Outcome == policy.DomainTookMail:
+		addToReview(b, in.Key, d.Outcome, policy.Domain(in.Key), in.Attempt)
+	case d.Outcome == policy.Braked:
+		addToReview(b, in.Key, d.Outcome, scopeName(brake), in.Attempt)
+	case in.Class == classifier.Delivered && policy.AffectsList(in.Attempt), d.Added.Permanent():
+		b.Review.Set(in.Key, nil) // The question is answered.
+	}
+}
+
+func addToReview(b *batch.Batch, key string, cause policy.Outcome, scope string, a *parsers.Attempt) {
+	item := store.ReviewItem{Cause: cause, Scope: scope, Wording: classifier.Wording(a.Diagnostic), Count: 1, First: a.Time, Latest: *a}
+	items := b.Review.Get(key)
+	same := func(old store.ReviewItem) bool { return old.Cause == item.Cause && old.Wording == item.Wording }
+	if i := slices.IndexFunc(items, same); i >= 0 {
+		item.Count += items[i].Count
+		item.First = items[i].First
+		items = slices.Delete(items, i, i+1)
+	}
+	items = append(items, item)
+	b.Review.Set(key, items[max(0, len(items)-maxReviewItems):])
+}
+
+// Reviewed says what came of a person's decision.
+type Reviewed struct {
+	Suppressed int `json:"suppressed"`
+	Dismissed  int `json:"dismissed"`
+}
+
+// DecideReview takes some addresses out of one group of the review queue, or out of
+// all if group is "". If accept is set it suppresses them, except those in never_suppress.
+func (l *List) DecideReview(b *batch.Batch, keys []string, group string, accept bool, by string) Reviewed {
+	var done Reviewed
+	chosen := func(item store.ReviewItem) bool { return group == "" || item.GroupID() == group }
+	for _, key := range keys {
+		items := b.Review.Get(key)
+		i := slices.IndexFunc(items, chosen)
+		switch {
+		case i < 0:
+		case accept && !l.policy.Protects(key):
+			state := b.Recipients.Get(key)
+			e := policy.NewEntry(key, &state, &items[i].Latest, b.Now)
+			e.Source = policy.Manual
+			e.Note = "accepted from review"
+			put(b, e, by)
+			done.Suppressed++
+		default:
+			if items[i].Cause == policy.Braked { // Its bounce would list it if that were read again.
+				overrule(b, key, items[i].Latest.Time)
+			}
+			b.Review.Set(key, slices.DeleteFunc(items, chosen))
+			b.Trail.Add(key, store.Record{At: b.Now, What: "dismissed", By: by})
+			done.Dismissed++
+		}
+	}
+	return done
+}

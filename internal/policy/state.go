@@ -1,0 +1,118 @@
+package policy
+
+import (
+	"strings"
+	"time"
+
+	"github.com/bouncetail/bouncetail/classifier"
+)
+
+// A Strike is one message that failed softly.
+type Strike struct {
+	At        time.Time         `json:"at"`
+	Reason    classifier.Reason `json:"reason"`
+	Host      string            `json:"host,omitempty"`
+	QueueID   string            `json:"queue_id,omitempty"`
+	MessageID string            `json:"message_id,omitempty"`
+	// Reported says that a bounce mail told of it, and not a log.
+	Reported bool `json:"reported,omitempty"`
+	// A strike that a delivery cleared is kept, so that its message, which may
+	// still be in the queue, does not strike again.
+	Cleared bool `json:"cleared,omitempty"`
+}
+
+// sameMessage reports whether two strikes are for one message.
+func (s Strike) sameMessage(t Strike) bool {
+	// Queue IDs recur, but not with the same Message-ID.
+	compatible := s.MessageID == t.MessageID || s.MessageID == "" || t.MessageID == ""
+	if s.Reported == t.Reported {
+		return s.Host == t.Host && s.QueueID == t.QueueID && compatible
+	}
+	report, logged := s, t
+	if t.Reported {
+		report, logged = t, s
+	}
+	// A bounce mail does not name the host that logged its message, and may lack
+	// either ID. Exim does not log a Message-ID that it makes up from its queue ID.
+	return report.QueueID != "" && report.QueueID == logged.QueueID && compatible ||
+		report.MessageID != "" && report.MessageID == logged.MessageID ||
+		logged.QueueID != "" && strings.HasPrefix(report.MessageID, "E"+logged.QueueID+"@")
+}
+
+// RecipientState is what is remembered of one recipient. The zero value is that of one
+// who never failed.
+type RecipientState struct {
+	Entry    *Entry    `json:"entry,omitempty"`
+	Strikes  []Strike  `json:"strikes,omitempty"`  // oldest first
+	ForgetAt time.Time `json:"forget_at,omitzero"` // when the strikes can be deleted, by the wall clock
+}
+
+// IsZero reports whether there is nothing to remember.
+func (h *RecipientState) IsZero() bool { return h.Entry == nil && len(h.Strikes) == 0 }
+
+// Standing returns how many strikes stand.
+func (h *RecipientState) Standing() int { return len(h.standing()) }
+
+// LastFailure returns the date of the latest failure that is remembered, or the zero time.
+func (h *RecipientState) LastFailure() time.Time {
+	var last time.Time
+	if n := len(h.Strikes); n > 0 {
+		last = h.Strikes[n-1].At
+	}
+	if e := h.Entry; e != nil && e.Evidence != nil && e.Evidence.Time.After(last) {
+		last = e.Evidence.Time
+	}
+	return last
+}
+
+// Clear clears the strikes and removes the entry, which it returns.
+func (h *RecipientState) Clear() *Entry {
+	for i := range h.Strikes {
+		h.Strikes[i].Cleared = true
+	}
+	e := h.Entry
+	h.Entry = nil
+	return e
+}
+
+// rewind dates to the present attempt what was recorded while a clock was ahead,
+// or no delivery would be late enough to clear it.
+func (h *RecipientState) rewind(at, now time.Time) {
+	ahead := func(t time.Time) bool { return t.Sub(at) > skew && t.Sub(now) > skew }
+	for i := range h.Strikes {
+		if ahead(h.Strikes[i].At) {
+			h.Strikes[i].At = at
+		}
+	}
+	if e := h.Entry; e != nil && ahead(e.CreatedAt) {
+		e.CreatedAt = at
+	}
+}
+
+// never is later than any clock.
+var never = time.Date(9999, 1, 1, 0, 0, 0, 0, time.UTC)
+
+// Due returns when Expire will next have work to do. It is the zero time only if
+// neither time nor a delivery can change the state.
+func (h *RecipientState) Due() time.Time {
+	if e := h.Entry; e != nil && e.ExpiresAt != nil && (h.ForgetAt.IsZero() || e.ExpiresAt.Before(h.ForgetAt)) {
+		return *e.ExpiresAt
+	}
+	if h.Entry != nil && h.Entry.Weak() && h.ForgetAt.IsZero() {
+		return never
+	}
+	return h.ForgetAt
+}
+
+// Expire drops what has run out by now, and returns the entry if that has.
+func (h *RecipientState) Expire(now time.Time) (expired *Entry) {
+	if !h.ForgetAt.After(now) {
+		h.Strikes = nil
+		h.ForgetAt = time.Time{}
+	}
+	if h.Entry != nil && h.Entry.Expired(now) {
+		expired = h.Entry
+		h.Entry = nil
+	}
+	return expired
+}

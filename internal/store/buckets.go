@@ -1,0 +1,106 @@
+package store
+
+import (
+	"time"
+
+	bolt "go.etcd.io/bbolt"
+
+	"github.com/bouncetail/bouncetail/internal/reputation"
+	"github.com/bouncetail/bouncetail/sinks"
+)
+
+// A bucket is one of the top-level buckets. Times in keys and stamps are
+// big-endian Unix seconds. A stamped value starts with the time of its writing.
+type bucket int
+
+// Each comment gives the bucket's key and, after the colon, its value. New
+// buckets go at the end, and Open creates them in a state that lacks them.
+const (
+	meta       bucket = iota // "version", "totals", "subscriptions", "alerts", "fleet": JSON
+	cursors                  // source name: the tailer's cursor
+	messages                 // source name, NUL, parser's key: stamped parser state
+	recipients               // address: the first letter of its state, or '-'; policy.RecipientState as JSON; its evidence
+	due                      // time, address: nothing; recipients by RecipientState.Due
+	domains                  // domain or @provider: stamped runs of its latest deliveries
+	review                   // address: stamped []ReviewItem as JSON
+	trail                    // bytes ever written before it: stamped address, NUL, Record as JSON; its attempt
+	alerts                   // time resolved, key: stamped sinks.Alert as JSON
+	ips                      // sending address: reputation.IP as JSON
+	actions                  // sending address, NUL, serial: stamped reputation.Action as JSON
+	windows                  // likewise: stamped reputation.Metrics as JSON
+	rates                    // time: stamped Rate as JSON
+	seen                     // fingerprint of an event received: a stamp
+	recent                   // NUL, serial: stamped hashes of addresses, with the times that they took mail
+	outbox                   // a bucket for each sink; sequence number: event
+	aside                    // as outbox, for the events that a sink refused
+	removals                 // hash of an address: stamped time up to which a person has overruled its failures
+	waiting                  // source name: attempts that are read, and wait for the older ones of other sources
+	bucketCount
+
+	// firstBuckets is how many buckets every state has had. One that lacks any of them is damaged.
+	firstBuckets = aside + 1
+)
+
+const day = 24 * time.Hour
+
+// A layout is all that the code common to every bucket knows of one.
+type layout struct {
+	name string
+	// maxAge and maxCount bound a bucket of stamped values. Age runs by the wall clock
+	// from a value's last write, so that no date in a log can empty or freeze a bucket.
+	maxAge   time.Duration
+	maxCount int
+	// appended says that keys only ever rise, so that pages can be filled to the brim.
+	appended bool
+	// queues says that each key is a bucket of values.
+	queues bool
+	// decode reads a value for Check. It is nil for bytes that mean something only to their writer.
+	decode func(tx *Tx, value []byte) any
+}
+
+var layouts [bucketCount]layout
+
+// The table is filled here because its decoders refer back to it.
+func init() {
+	layouts = [...]layout{
+		meta:       {name: "meta", decode: plainJSON[any]},
+		cursors:    {name: "cursors"},
+		messages:   {name: "messages", maxAge: 14 * day, maxCount: 1_000_000},
+		recipients: {name: "recipients", decode: func(tx *Tx, value []byte) any { return tx.Recipients.decode(value) }},
+		due:        {name: "due"},
+		domains:    {name: "domains", maxAge: 30 * day, maxCount: 200_000},
+		review:     {name: "review", maxAge: 90 * day, maxCount: 100_000, decode: stampedJSON[[]ReviewItem]},
+		trail:      {name: "trail", appended: true, decode: func(tx *Tx, value []byte) any { return tx.Trail.decode(value) }},
+		alerts:     {name: "alerts", maxAge: 30 * day, maxCount: 10_000, decode: stampedJSON[sinks.Alert]},
+		ips:        {name: "ips", decode: plainJSON[reputation.IP]},
+		actions:    {name: "actions", maxAge: 30 * day, maxCount: 100_000, decode: stampedJSON[reputation.Action]},
+		windows:    {name: "windows", maxAge: 30 * day, maxCount: 500_000, decode: stampedJSON[reputation.Metrics]},
+		rates:      {name: "rates", maxAge: 30 * day, maxCount: 20_000, decode: stampedJSON[Rate]},
+		seen:       {name: "seen", maxAge: 7 * day, maxCount: 1_000_000},
+		recent:     {name: "recent"},
+		outbox:     {name: "outbox", queues: true, decode: func(tx *Tx, value []byte) any { return tx.Outbox.decode(value) }},
+		aside:      {name: "aside", queues: true, decode: func(tx *Tx, value []byte) any { return tx.Outbox.decode(value) }},
+		removals:   {name: "removals", maxAge: 365 * day, maxCount: 1_000_000},
+		waiting:    {name: "waiting", decode: func(tx *Tx, value []byte) any { return tx.Sources.decodeWaiting(value) }},
+	}
+}
+
+func plainJSON[T any](tx *Tx, value []byte) any {
+	v := new(T)
+	tx.decode(value, v)
+	return v
+}
+
+func stampedJSON[T any](tx *Tx, value []byte) any { return plainJSON[T](tx, unstamp(value)) }
+
+// in returns nil for a bucket that a file opened for reading does not have yet.
+func (b bucket) in(tx *bolt.Tx) *bolt.Bucket { return tx.Bucket([]byte(layouts[b].name)) }
+
+// Kinds lists the kinds of record.
+func Kinds() []string {
+	var names []string
+	for _, l := range layouts {
+		names = append(names, l.name)
+	}
+	return names
+}
