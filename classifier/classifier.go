@@ -20,6 +20,9 @@ import (
 	"sync"
 )
 
+// OwnRefusalRule is the rule of the verdict on a reply that has the words OwnRefusal.
+const OwnRefusalRule = "own-refusal"
+
 // Classifier judges replies by a fixed set of rules.
 // It is safe for concurrent use.
 type Classifier struct {
@@ -128,7 +131,7 @@ func (c *Classifier) judge(rd *reading, r *Reply) (Verdict, pattern) {
 	var why pattern
 	switch first := c.firstRule(rd, v.Provider); {
 	case rd.seen[c.guard.ownRefusal] || strings.Contains(r.Text, OwnRefusal):
-		v.Reason, v.Rule = ReasonUnknown, "own-refusal"
+		v.Reason, v.Rule = ReasonUnknown, OwnRefusalRule
 		why = pattern{{{set: c.guard.ownRefusal}}}
 	case first.rule != nil:
 		v.Reason, v.Rule, why = first.rule.Reason, first.rule.ID, first.pattern

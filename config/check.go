@@ -133,6 +133,7 @@ func (c *Config) check() problems {
 		p.sink(fmt.Sprintf("sink %d (%s): ", i+1, s.Name), s, c.Sinks[:i])
 	}
 	p.policy(c.Policy)
+	p.history(c.History)
 	p.brake(c.Brake)
 	p.reputation(c.Reputation)
 	p.dnsbl(c.DNSBL)

@@ -27,6 +27,8 @@ type Config struct {
 	Sinks []Sink `toml:"sink"`
 	// Policy says which failures pause or suppress an address.
 	Policy Policy `toml:"policy"`
+	// History says how many of the attempts are remembered.
+	History History `toml:"history"`
 	// Brake says when hard bounces go to review instead of the list.
 	Brake Brake `toml:"brake"`
 	// Enforce configures the service through which Postfix refuses listed recipients.
@@ -151,6 +153,16 @@ type Policy struct {
 	// OutageAfter is how long after the last remote delivery connection and DNS
 	// failures stop counting as strikes, since the fault may be ours.
 	OutageAfter Duration `toml:"outage_after"`
+	// RememberFor is how long an address is known after it took mail. A hash of it is kept for that time.
+	RememberFor Duration `toml:"remember_for"`
+}
+
+// History bounds the stored attempts, deliveries included.
+type History struct {
+	// Keep is how long an attempt is kept. With zero, none is stored.
+	Keep DurationOrZero `toml:"keep"`
+	// MaxSize is the most that the attempts take on disk. Beyond it, the oldest give way.
+	MaxSize Size `toml:"max_size"`
 }
 
 // Brake says when hard bounces are too many to be believed.

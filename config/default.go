@@ -20,7 +20,9 @@ func Default() *Config {
 			SuppressSoftFor:    Duration{90 * day},
 			TrustDomainFor:     Duration{7 * day},
 			OutageAfter:        Duration{time.Hour},
+			RememberFor:        Duration{90 * day},
 		},
+		History: History{Keep: DurationOrZero{30 * day}, MaxSize: 2 << 30},
 		Brake: Brake{
 			Enabled: true, Window: Duration{15 * time.Minute}, Recipients: 25, Share: 0.8,
 			Deliveries: 25, DeliveriesWithin: Duration{day}, Domains: 25,

@@ -44,3 +44,21 @@ func (d Duration) String() string {
 	}
 	return d.Duration.String()
 }
+
+// A DurationOrZero is like a Duration, but may also be "0s", which turns something off.
+type DurationOrZero Duration
+
+// UnmarshalText implements encoding.TextUnmarshaler.
+func (d *DurationOrZero) UnmarshalText(text []byte) error {
+	if v, err := time.ParseDuration(strings.TrimSuffix(string(text), "d")); err == nil && v == 0 {
+		d.Duration = 0
+		return nil
+	}
+	return (*Duration)(d).UnmarshalText(text)
+}
+
+// MarshalText implements encoding.TextMarshaler.
+func (d DurationOrZero) MarshalText() ([]byte, error) { return Duration(d).MarshalText() }
+
+// String is like that of a Duration.
+func (d DurationOrZero) String() string { return Duration(d).String() }

@@ -21,6 +21,12 @@ func (p *problems) policy(c Policy) {
 	}
 }
 
+func (p *problems) history(c History) {
+	if c.MaxSize < 1e6 {
+		p.add("history.max_size", `must be at least 1MB; to store nothing, set keep = "0s"`)
+	}
+}
+
 func (p *problems) brake(c Brake) {
 	p.atMost("brake.window", c.Window, 2*time.Hour)
 	p.atMost("brake.deliveries_within", c.DeliveriesWithin, 30*24*time.Hour)

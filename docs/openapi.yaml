@@ -2,7 +2,7 @@ openapi: 3.1.0
 info:
   title: bouncetail
   version: "1"
-  description: A listing is paged. Pass its "next" as "after" until there is none; a page may be short or empty before the end.
+  description: A listing is paged. Pass its "next" as "after" until there is none; a page may be short or empty before the end. An answer names the query parameters that its route does not know in a field "warnings".
   license: {name: MIT, identifier: MIT}
 servers:
   - url: http://127.0.0.1:19926
@@ -37,12 +37,13 @@ paths:
         - {$ref: "#/components/parameters/after"}
         - {$ref: "#/components/parameters/limit"}
         - {name: search, in: query, schema: {type: string}}
-        - {name: domain, in: query, schema: {type: string}}
+        - {$ref: "#/components/parameters/recipient"}
+        - {$ref: "#/components/parameters/domain"}
         - {name: state, in: query, schema: {type: string}}
         - {name: reason, in: query, schema: {type: string}}
         - {name: source, in: query, schema: {type: string}}
-        - {name: since, in: query, schema: {type: string, format: date-time}}
-        - {name: until, in: query, schema: {type: string, format: date-time}}
+        - {$ref: "#/components/parameters/since"}
+        - {$ref: "#/components/parameters/until"}
       responses:
         "200": {description: OK, content: {application/json: {schema: {type: object, properties: {items: {type: array, items: {$ref: "#/components/schemas/Entry"}}, next: {type: string}}}}}}
         default: {$ref: "#/components/responses/error"}
@@ -93,10 +94,57 @@ paths:
       responses:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Story"}}}}
         default: {$ref: "#/components/responses/error"}
+  /api/check:
+    post:
+      summary: "Of up to 100,000 addresses, the entries of those that are listed, each with the address as it was given"
+      requestBody: {content: {application/json: {schema: {type: object, properties: {recipients: {type: array, items: {type: string}}}}}}}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {type: object, properties: {items: {type: array, items: {allOf: [{$ref: "#/components/schemas/Entry"}, {type: object, properties: {address: {type: string}}}]}}}}}}}
+        default: {$ref: "#/components/responses/error"}
+  /api/attempts:
+    get:
+      summary: "Attempts in the history, the latest first"
+      parameters:
+        - {$ref: "#/components/parameters/after"}
+        - {$ref: "#/components/parameters/limit"}
+        - {$ref: "#/components/parameters/q"}
+        - {$ref: "#/components/parameters/recipient"}
+        - {$ref: "#/components/parameters/sender"}
+        - {$ref: "#/components/parameters/domain"}
+        - {$ref: "#/components/parameters/status"}
+        - {$ref: "#/components/parameters/since"}
+        - {$ref: "#/components/parameters/until"}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {type: object, properties: {items: {type: array, items: {$ref: "#/components/schemas/Attempt"}}, next: {type: string}}}}}}
+        default: {$ref: "#/components/responses/error"}
+  /api/mails:
+    get:
+      summary: "The latest mails that have an attempt which fits, each with all its attempts and its fate"
+      parameters:
+        - {$ref: "#/components/parameters/limit"}
+        - {$ref: "#/components/parameters/q"}
+        - {$ref: "#/components/parameters/recipient"}
+        - {$ref: "#/components/parameters/sender"}
+        - {$ref: "#/components/parameters/domain"}
+        - {$ref: "#/components/parameters/status"}
+        - {$ref: "#/components/parameters/since"}
+        - {$ref: "#/components/parameters/until"}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {type: object, properties: {items: {type: array, items: {$ref: "#/components/schemas/Mail"}}, more: {type: boolean}, history_since: {type: [string, "null"], format: date-time}}}}}}
+        default: {$ref: "#/components/responses/error"}
   /api/failures:
     get:
-      summary: "Stored failures, oldest first"
+      summary: "Stored remote failures, oldest first"
       parameters:
+        - {$ref: "#/components/parameters/q"}
+        - {$ref: "#/components/parameters/recipient"}
+        - {$ref: "#/components/parameters/sender"}
+        - {$ref: "#/components/parameters/domain"}
+        - {$ref: "#/components/parameters/status"}
+        - {$ref: "#/components/parameters/since"}
+        - {$ref: "#/components/parameters/until"}
+        - {name: class, in: query, schema: {type: string}}
+        - {name: reason, in: query, schema: {type: string}}
         - {$ref: "#/components/parameters/after"}
         - {$ref: "#/components/parameters/limit"}
       responses:
@@ -250,6 +298,13 @@ components:
   parameters:
     after: {name: after, in: query, schema: {type: string}}
     limit: {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 5000, default: 100}}
+    q: {name: q, in: query, description: "A recipient, a Message-ID or a queue ID", schema: {type: string}}
+    recipient: {name: recipient, in: query, schema: {type: string}}
+    sender: {name: sender, in: query, description: "An address, a pattern with *, or a domain", schema: {type: string}}
+    domain: {name: domain, in: query, description: "The recipient's", schema: {type: string}}
+    status: {name: status, in: query, schema: {type: string, enum: [sent, deferred, bounced, expired, refused, deleted]}}
+    since: {name: since, in: query, description: "RFC 3339, a date, or an age such as 7d", schema: {type: string}}
+    until: {name: until, in: query, description: "Like since, and excluded", schema: {type: string}}
   responses:
     error:
       description: 400, 401, 404, 409 (on an edge), 413, 429 or 500, with the cause and the way out
@@ -268,7 +323,8 @@ components:
         recipient: {type: string}
         original_recipient: {type: string}
         recipients: {type: integer}
-        status: {type: string, enum: [sent, deferred, bounced, expired]}
+        status: {type: string, enum: [sent, deferred, bounced, expired, refused, deleted]}
+        delay_seconds: {type: number}
         route: {type: string, enum: [remote, local, handoff]}
         phase: {type: string}
         smtp_code: {type: integer}
@@ -338,6 +394,18 @@ components:
         review: {type: array, items: {$ref: "#/components/schemas/Held"}}
         history: {type: array, items: {$ref: "#/components/schemas/Record"}}
         next: {type: string}
+        last_delivery: {type: [string, "null"], format: date-time}
+        last_handoff: {type: [string, "null"], format: date-time}
+        seen: {type: string}
+    Mail:
+      type: object
+      properties:
+        recipient: {type: string}
+        sender: {type: [string, "null"]}
+        message_id: {type: string}
+        submitted_at: {type: string, format: date-time}
+        fate: {type: string, enum: [delivered, bounced, expired, refused, deleted, queued, handed_on]}
+        attempts: {type: array, items: {$ref: "#/components/schemas/Attempt"}}
     Record:
       type: object
       properties:

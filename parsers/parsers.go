@@ -4,6 +4,7 @@ package parsers
 
 import (
 	"errors"
+	"strings"
 	"time"
 
 	"github.com/bouncetail/bouncetail/classifier"
@@ -23,6 +24,9 @@ type Attempt struct {
 	Recipient         string  `json:"recipient"`
 	OriginalRecipient string  `json:"original_recipient"`
 	Recipients        int     `json:"recipients,omitempty"` // how many the reply may be about; 0 if not known
+
+	// DelaySeconds is how long the message had been in the queue, or 0 where the log does not say.
+	DelaySeconds float64 `json:"delay_seconds,omitempty"`
 
 	Status       classifier.Status `json:"status"`
 	Route        Route             `json:"route"`
@@ -57,6 +61,37 @@ func (a *Attempt) Classify(c *classifier.Classifier) {
 	a.Verdict = c.Classify(r)
 }
 
+// QueuedAt returns when the message entered the queue or, where the log does not say, the attempt's time.
+func (a *Attempt) QueuedAt() time.Time {
+	return a.Time.Add(-time.Duration(a.DelaySeconds * float64(time.Second)))
+}
+
+// These are the statuses of a mail that ends without a try. A parser gives them only with Options.Untried.
+const (
+	// StatusRefused is that of a recipient whom our own server refused for being on the list.
+	StatusRefused classifier.Status = "refused"
+	// StatusDeleted is that of a deferred recipient whose message was deleted from the queue.
+	StatusDeleted classifier.Status = "deleted"
+)
+
+// Untried reports whether a stands for a mail that ended without a try, and so is no attempt to count.
+func (a *Attempt) Untried() bool { return a.Status == StatusRefused || a.Status == StatusDeleted }
+
+// QueuedAs returns the queue ID that Postfix or Exim names in a reply when it takes a mail, or "".
+// A filter quotes the reply of the server after it, so the last ID counts.
+func QueuedAs(reply string) string {
+	for _, mark := range [...]string{"queued as ", " id="} {
+		if i := strings.LastIndex(reply, mark); i >= 0 {
+			id := reply[i+len(mark):]
+			if end := strings.IndexAny(id, " ,;)"); end >= 0 {
+				id = id[:end]
+			}
+			return id
+		}
+	}
+	return ""
+}
+
 // A Route says where an attempt was headed.
 type Route string
 
@@ -88,6 +123,9 @@ type Options struct {
 	// it sends from. SendingIP is for attempts that have no other.
 	SendingIPs map[string]string
 	SendingIP  string
+
+	// Untried also gives the mails that end without a try: see StatusRefused and StatusDeleted.
+	Untried bool
 
 	// State keeps the messages in flight between calls of a parser's Save. With
 	// nil they stay in memory, up to the 500,000 most recent at least.

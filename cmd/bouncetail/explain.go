@@ -4,9 +4,12 @@ import (
 	"fmt"
 	"net/http"
 	"net/url"
+	"strings"
 
 	"github.com/spf13/cobra"
 
+	"github.com/bouncetail/bouncetail/classifier"
+	"github.com/bouncetail/bouncetail/internal/display"
 	"github.com/bouncetail/bouncetail/internal/query"
 	"github.com/bouncetail/bouncetail/parsers"
 )
@@ -29,13 +32,14 @@ func printStory(p *printer, s query.Story) {
 	if entry := s.Entry; entry == nil {
 		p.field("state", "not listed")
 	} else {
-		p.field("state", fmt.Sprintf("%s since %s (%s)", entry.State, when(entry.CreatedAt), entry.Source))
+		p.field("state", fmt.Sprintf("%s since %s (%s)", entry.State, display.Time(entry.CreatedAt), entry.Source))
 		p.field("reason", fmt.Sprintf("%s (%s)", entry.Reason, entry.Class))
 		p.paragraph("note", entry.Note)
 		if entry.Evidence != nil {
 			printEvidence(p, "evidence", entry.Evidence)
 		}
 	}
+	p.paragraph("mail", s.Seen)
 	p.field("strikes", fmt.Sprint(s.Strikes))
 	for _, h := range s.Review {
 		p.paragraph("review", fmt.Sprintf("group %s: %s", h.Group, h.Cause.Meaning()))
@@ -43,7 +47,9 @@ func printStory(p *printer, s query.Story) {
 	p.paragraph("next", s.Next)
 	for _, r := range s.History {
 		p.row()
-		p.line("%s  %s", when(r.At), r.Summary())
+		for _, line := range display.Wrap(display.Time(r.At)+" "+r.Summary(), 79) {
+			p.line("%s", strings.Replace(line, display.Time(r.At), display.Time(r.At)+" ", 1))
+		}
 		if r.Attempt != nil {
 			printEvidence(p, "", r.Attempt)
 		}
@@ -52,9 +58,19 @@ func printStory(p *printer, s query.Story) {
 
 func printEvidence(p *printer, name string, a *parsers.Attempt) {
 	p.paragraph(name, a.Diagnostic)
-	where := fmt.Sprintf("%s message %s", a.MTA, a.QueueID)
+	where := a.MTA
+	if a.QueueID != "" {
+		where += " message " + a.QueueID
+	}
+	if a.Sender != nil && *a.Sender != "" {
+		where += " from " + *a.Sender
+	}
 	if a.Relay != "" {
 		where += " to " + a.Relay
+	}
+	if a.Class == classifier.Delivered {
+		p.paragraph("", where)
+		return
 	}
 	if a.Phase != "" {
 		where += " at " + string(a.Phase)

@@ -319,7 +319,7 @@ func (h *host) strikes(events []sinks.Event) map[string][]policy.Strike {
 	return strikes
 }
 
-// sameOutcome compares the counts, lists, events and strikes of two hosts whose
+// sameOutcome compares the counts, lists, histories, events and strikes of two hosts whose
 // daemons have ended, and returns the events of h.
 func sameOutcome(t *testing.T, h, clean *host) []sinks.Event {
 	t.Helper()
@@ -327,6 +327,8 @@ func sameOutcome(t *testing.T, h, clean *host) []sinks.Event {
 		t.Errorf("%d attempts are counted, but one clean pass gives %d", got, want)
 	}
 	sameLines(t, "the list", h.run("suppressions", "list", "--json"), clean.run("suppressions", "list", "--json"))
+
+	sameLines(t, "the history", h.history(), clean.history())
 
 	withoutIDs := func(events []sinks.Event) string {
 		var text strings.Builder

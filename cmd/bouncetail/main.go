@@ -49,7 +49,7 @@ func rootCommand() *cobra.Command {
 	e := new(env)
 	root := group("bouncetail", "Classify a mail server's failed deliveries and keep its suppression list",
 		runCommand(e), scanCommand(e), reportCommand(e), classifyCommand(e), statusCommand(e),
-		suppressionsCommand(e), explainCommand(e), ingestCommand(e), sinksCommand(e), reviewCommand(e), rulesCommand(e),
+		suppressionsCommand(e), traceCommand(e), explainCommand(e), ingestCommand(e), sinksCommand(e), reviewCommand(e), rulesCommand(e),
 		reputationCommand(e), dnsblCommand(e), probeCommand(e), configCommand(e), dbCommand(e), versionCommand(e), manCommand(),
 	)
 	root.SilenceErrors, root.SilenceUsage = true, true

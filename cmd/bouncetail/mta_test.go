@@ -325,6 +325,7 @@ func (m *mta) testEnforcement(expectRefusal func(to string)) {
 	expectRefusal(strings.ToUpper(listedAddress))
 	m.expectPassage("alive@example.com")
 	m.expectListed(listedAddress)
+	contains(m.t, m.run("trace", listedAddress), "Bounced (user_unknown)", "Refused by our own server")
 	contains(m.t, m.run("suppressions", "list", "--json"), entry)
 	if st := m.status(); st.Review > 0 || len(st.Alerts) > 0 {
 		m.t.Errorf("our own refusals were taken for evidence: %+v", st)

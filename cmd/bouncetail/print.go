@@ -8,7 +8,6 @@ import (
 	"os"
 	"strings"
 	"text/tabwriter"
-	"time"
 
 	"github.com/bouncetail/bouncetail/internal/display"
 )
@@ -77,8 +76,11 @@ func (p *printer) field(name, value string) {
 }
 
 // paragraph is like field, but wraps the value to fit a terminal.
-func (p *printer) paragraph(name, value string) {
-	for _, line := range display.Wrap(value, 64) {
+func (p *printer) paragraph(name, value string) { p.wrapped(name, value, 64) }
+
+// wrapped is like paragraph, for a value that has so many columns.
+func (p *printer) wrapped(name, value string, width int) {
+	for _, line := range display.Wrap(value, width) {
 		p.row(name, line)
 		name = ""
 	}
@@ -110,6 +112,3 @@ func (e *env) show(v any, text func(*printer)) error {
 	p.item(v, func() { text(p) })
 	return p.close(nil)
 }
-
-// when writes a time for a person.
-func when(t time.Time) string { return t.Local().Format("2006-01-02 15:04") }

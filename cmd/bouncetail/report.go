@@ -7,6 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/bouncetail/bouncetail/internal/fault"
+	"github.com/bouncetail/bouncetail/internal/moment"
 	"github.com/bouncetail/bouncetail/internal/report"
 	"github.com/bouncetail/bouncetail/parsers"
 )
@@ -84,12 +85,12 @@ func reportPeriod(since, until, timezone string) (within func(time.Time) bool, e
 	}
 	var from, to time.Time
 	if since != "" {
-		if from, err = parseMoment(since, now); err != nil {
+		if from, err = moment.Parse(since, now); err != nil {
 			return nil, fault.Invalidf("--since: %w", err)
 		}
 	}
 	if until != "" {
-		if to, err = parseMoment(until, now); err != nil {
+		if to, err = moment.Parse(until, now); err != nil {
 			return nil, fault.Invalidf("--until: %w", err)
 		}
 		if !from.Before(to) {

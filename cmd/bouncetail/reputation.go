@@ -42,7 +42,7 @@ func printReputation(p *printer, r monitor.Reputation) {
 		p.paragraph("concern", fmt.Sprintf("%s (%s): %s from %s", f.Concern, f.Severity, display.Plural(f.Count, "refusal"), strings.Join(f.Receivers, ", ")))
 	}
 	if r.DNSBL != nil {
-		p.paragraph("block lists", r.DNSBL.Summary()+", at "+when(r.DNSBL.CheckedAt))
+		p.paragraph("block lists", r.DNSBL.Summary()+", at "+display.Time(r.DNSBL.CheckedAt))
 	}
 	for _, todo := range r.Recommendations {
 		p.paragraph("to do", todo.Meaning())
@@ -51,7 +51,7 @@ func printReputation(p *printer, r monitor.Reputation) {
 		if i == 0 {
 			p.row()
 		}
-		p.row(when(a.CreatedAt), a.Action, fmt.Sprintf("%s to %s", a.PreviousStatus, a.NewStatus), a.TriggeredBy)
+		p.row(display.Time(a.CreatedAt), a.Action, fmt.Sprintf("%s to %s", a.PreviousStatus, a.NewStatus), a.TriggeredBy)
 	}
 }
 

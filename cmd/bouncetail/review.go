@@ -23,7 +23,7 @@ func reviewCommand(e *env) *cobra.Command {
 				}
 				p := e.printer("RECIPIENT", "COUNT", "LAST", "REPLY").orElse(e.orOnHub("There is no such group."))
 				return printEach(cmd, e, "/api/review/addresses", url.Values{"group": args}, p, func(p *printer, h query.ReviewMember) {
-					p.row(h.Recipient, display.Count(h.Count), when(h.Latest.Time), h.Latest.Diagnostic)
+					p.row(h.Recipient, display.Count(h.Count), display.Time(h.Latest.Time), h.Latest.Diagnostic)
 				})
 			},
 		},
@@ -36,7 +36,7 @@ func printGroup(p *printer, g query.ReviewGroup) {
 	p.field("id", g.ID)
 	p.paragraph("why", strings.TrimSuffix(g.Cause.Meaning()+": "+g.Scope, ": "))
 	p.paragraph("reply", g.Reply)
-	p.field("seen", fmt.Sprintf("%s, %s to %s", display.Plural(g.Count, "time"), when(g.First), when(g.Last)))
+	p.field("seen", fmt.Sprintf("%s, %s to %s", display.Plural(g.Count, "time"), display.Time(g.First), display.Time(g.Last)))
 	recipients := strings.Join(g.Recipients, ", ")
 	if more := g.Addresses - len(g.Recipients); more > 0 {
 		recipients += " and " + display.Count(more) + " more"

@@ -53,7 +53,7 @@ func printStatus(p *printer, st service.Status) {
 		p.row("EDGE", "LAST CONTACT", "LAG")
 	}
 	for _, e := range st.Edges {
-		p.row(e.Name, when(e.LastContact), display.Plural(e.LagAttempts, "attempt"))
+		p.row(e.Name, display.Time(e.LastContact), display.Plural(e.LagAttempts, "attempt"))
 	}
 	for _, alert := range st.Alerts {
 		p.row()

@@ -17,6 +17,7 @@ import (
 	"github.com/bouncetail/bouncetail/internal/fault"
 	"github.com/bouncetail/bouncetail/internal/list"
 	"github.com/bouncetail/bouncetail/internal/listfile"
+	"github.com/bouncetail/bouncetail/internal/moment"
 	"github.com/bouncetail/bouncetail/internal/policy"
 )
 
@@ -25,14 +26,13 @@ const perRequest = 1000
 
 func suppressionsCommand(e *env) *cobra.Command {
 	return group("suppressions", "Show and change the list",
-		listCommand(e), addCommand(e), removeCommand(e), importCommand(e), exportCommand(e))
+		listCommand(e), checkCommand(e), addCommand(e), removeCommand(e), importCommand(e), exportCommand(e))
 }
 
 // addFilters gives cmd the flags that select entries, and returns a function
 // that makes a query of them.
 func addFilters(cmd *cobra.Command) func() (url.Values, error) {
-	values := map[string]*string{}
-	for name, usage := range map[string]string{
+	return addQueryFlags(cmd, map[string]string{
 		"domain": "only addresses at this `DOMAIN`",
 		"search": "only addresses with this `TEXT` in them",
 		"reason": "only entries with this `REASON`, such as user_unknown",
@@ -40,7 +40,13 @@ func addFilters(cmd *cobra.Command) func() (url.Values, error) {
 		"source": "only entries from this `SOURCE`: automatic, manual or import",
 		"since":  "only entries made since this `TIME`, such as 2026-12-20 or 7d",
 		"until":  "only entries made before this `TIME`",
-	} {
+	})
+}
+
+// addQueryFlags gives cmd a flag for each name and usage, and returns a function that makes a query of them.
+func addQueryFlags(cmd *cobra.Command, usages map[string]string) func() (url.Values, error) {
+	values := map[string]*string{}
+	for name, usage := range usages {
 		values[name] = cmd.Flags().String(name, "", usage)
 	}
 	return func() (url.Values, error) {
@@ -51,7 +57,7 @@ func addFilters(cmd *cobra.Command) func() (url.Values, error) {
 				return nil, fault.Invalidf("--%s is empty", name)
 			case *value == "":
 			case name == "since" || name == "until":
-				t, err := parseMoment(*value, time.Now())
+				t, err := moment.Parse(*value, time.Now())
 				if err != nil {
 					return nil, err
 				}
@@ -71,9 +77,9 @@ func (e *env) entryPrinter() *printer {
 func printEntry(p *printer, entry *policy.Entry) {
 	until := "for good"
 	if entry.ExpiresAt != nil {
-		until = when(*entry.ExpiresAt)
+		until = display.Time(*entry.ExpiresAt)
 	}
-	p.row(entry.Recipient, string(entry.State), string(entry.Reason), string(entry.Source), when(entry.CreatedAt), until)
+	p.row(entry.Recipient, string(entry.State), string(entry.Reason), string(entry.Source), display.Time(entry.CreatedAt), until)
 }
 
 func listCommand(e *env) *cobra.Command {
@@ -158,7 +164,7 @@ it only when --yes is given too.`,
 	filters := addFilters(cmd)
 	cmd.Flags().BoolVar(&all, "all", false, "select every entry")
 	cmd.Flags().BoolVarP(&yes, "yes", "y", false, "remove what the filters select")
-	cmd.Flags().BoolVar(&forget, "forget", false, "also erase the addresses' failures and audit trail")
+	cmd.Flags().BoolVar(&forget, "forget", false, "also erase the addresses' history and audit trail")
 	cmd.RunE = func(cmd *cobra.Command, addresses []string) error {
 		params, err := filters()
 		if err != nil {

@@ -17,6 +17,7 @@ import (
 	"github.com/bouncetail/bouncetail/classifier"
 	"github.com/bouncetail/bouncetail/config"
 	"github.com/bouncetail/bouncetail/internal/batch"
+	"github.com/bouncetail/bouncetail/internal/history"
 	"github.com/bouncetail/bouncetail/internal/list"
 	"github.com/bouncetail/bouncetail/internal/monitor"
 	"github.com/bouncetail/bouncetail/internal/outbox"
@@ -41,6 +42,8 @@ type Options struct {
 // A Forwarder takes every attempt in place of the monitor and the list.
 type Forwarder interface {
 	Forward(*batch.Batch, *batch.Input)
+	// Learn is like Forward for a delivery that was counted before, and only shows who takes mail.
+	Learn(*batch.Batch, *batch.Input)
 	// Flush adds to the batch whatever Forward has held back.
 	Flush(*batch.Batch)
 }
@@ -54,6 +57,7 @@ type Agent struct {
 	Outbox  *outbox.Outbox
 
 	classifier *classifier.Classifier
+	history    *history.Keeper
 	forwarder  Forwarder
 	sources    sources
 	// arrivals tells the loop that some source may have a chunk for it.
@@ -82,6 +86,7 @@ func New(o Options) (*Agent, error) {
 		Monitor:    monitor.New(o.Config.Reputation, o.Classifier, sendingIPs(o)),
 		Outbox:     outbox.New(o.Store, o.Sinks, o.Counters, o.Log),
 		classifier: o.Classifier,
+		history:    history.NewKeeper(o.Config),
 		forwarder:  o.Forwarder,
 		arrivals:   make(chan struct{}, 1),
 		batch:      batch.New(o.Store.Begin(), o.Counters, o.Config.MaxBacklog, o.Log),

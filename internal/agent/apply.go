@@ -45,16 +45,16 @@ func (a *Agent) read(b *batch.Batch, s *source, c tailer.Chunk) {
 // webhook, trusted bounce mails and a hub's edges all come in here.
 func (a *Agent) Apply(b *batch.Batch, attempt *parsers.Attempt, from batch.Arrival) {
 	in := b.Input(attempt, from)
+	a.history.Add(b, &in)
 	remote := in.Route == parsers.Remote && in.Key != ""
-	count(b, &in, remote)
-	if in.Class != classifier.Delivered {
-		b.Emit(sinks.AttemptFailed, in.At, attempt)
+	if !in.Untried() {
+		count(b, &in, remote)
 	}
 	if a.forwarder != nil {
 		a.forwarder.Forward(b, &in)
 		return
 	}
-	if !remote {
+	if !remote || in.Untried() {
 		return
 	}
 	alerts.CloseEnded(b, in.Clock)
@@ -63,10 +63,13 @@ func (a *Agent) Apply(b *batch.Batch, attempt *parsers.Attempt, from batch.Arriv
 	a.List.Apply(b, &in, endsFailure)
 }
 
-// count adds an attempt to the totals and the metrics.
+// count adds an attempt to the totals and the metrics, and announces it if it failed.
 func count(b *batch.Batch, in *batch.Input, remote bool) {
 	b.Totals().Attempts++
 	b.Tally.AddAttempt(in.Attempt)
+	if in.Class != classifier.Delivered {
+		b.Emit(sinks.AttemptFailed, in.At, in.Attempt)
+	}
 	if !remote {
 		return
 	}

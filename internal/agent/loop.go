@@ -32,7 +32,10 @@ func (a *Agent) Run(ctx context.Context) error {
 	}
 	g, ctx := errgroup.WithContext(ctx)
 	for _, s := range a.sources {
-		g.Go(func() error { return s.follow(ctx, a.wakeLoop) })
+		g.Go(func() error {
+			a.learnFrom(ctx, s.Source)
+			return s.follow(ctx, a.wakeLoop)
+		})
 	}
 	finished := make(chan struct{})
 	g.Go(func() error {
@@ -51,6 +54,7 @@ func (a *Agent) start(b *batch.Batch) error {
 	if err := a.Outbox.Subscribe(b); err != nil {
 		return err
 	}
+	a.history.Start(b)
 	a.applyOrphans(b)
 	return nil
 }

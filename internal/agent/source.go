@@ -26,6 +26,8 @@ type Source struct {
 	Format  string
 	Options parsers.Options
 	Follow  func(ctx context.Context, cursor []byte, send func(tailer.Chunk) error) error
+	// Reread sends all of the log that is still on disk, and returns. It may be nil.
+	Reread func(ctx context.Context, send func(tailer.Chunk) error) error
 	// NotALog says that its chunks tell only how it is doing, as it writes through Update.
 	NotALog bool
 }
@@ -64,6 +66,7 @@ func (all sources) caughtUp() bool { return !slices.ContainsFunc(all, (*source).
 
 func openSource(b *batch.Batch, s Source) (*source, error) {
 	s.Options.State = b.Sources.Messages(s.Name)
+	s.Options.Untried = true
 	parser, err := auto.New(s.Format, s.Options)
 	if err != nil {
 		return nil, err

@@ -23,9 +23,12 @@ type job struct {
 func (a *Agent) upkeepJobs() []job {
 	return []job{
 		{run: func(b *batch.Batch) error { return b.Trim() }},
+		{run: a.history.Trim},
 		{run: a.checkBacklogs},
 		{run: a.freeMemory, afterBacklog: true},
 		{run: func(b *batch.Batch) error { return b.Prune() }, every: time.Hour, afterBacklog: true},
+		{run: a.history.Expire, afterBacklog: true},
+		{run: a.history.ExpireKnown, every: 24 * time.Hour, afterBacklog: true},
 		{run: a.advanceWindows, afterBacklog: true},
 		{run: a.announceAlerts},
 		{run: a.expire, afterBacklog: true},

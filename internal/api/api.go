@@ -8,7 +8,11 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"net/http"
+	"net/url"
+	"slices"
+	"strings"
 
 	"github.com/bouncetail/bouncetail/internal/display"
 	"github.com/bouncetail/bouncetail/internal/dnsbl"
@@ -60,63 +64,112 @@ type server struct {
 	Options
 }
 
-// An endpoint returns what to answer with, as JSON.
-type endpoint func(*http.Request) (any, error)
+// A route is one method on one path.
+type route struct {
+	// serve returns what to answer with, which must be a JSON object.
+	serve func(*http.Request) (any, error)
+	// params are the names that its query may have, with spaces between.
+	params string
+}
 
-func (s server) routes() map[string]endpoint {
-	return map[string]endpoint{
-		"GET /api/status": func(r *http.Request) (any, error) { return s.service.Status(r.Context()) },
-		"GET /api/alerts": func(*http.Request) (any, error) { return s.service.Query.Alerts() },
-		"GET /api/rules":  func(r *http.Request) (any, error) { return pageOf(r, s.service.Rules()) },
+func (s server) routes() map[string]route {
+	const paged, attempts = "after limit ", "q recipient sender domain status since until "
+	return map[string]route{
+		"GET /api/status": {serve: func(r *http.Request) (any, error) { return s.service.Status(r.Context()) }},
+		"GET /api/alerts": {serve: func(*http.Request) (any, error) { return s.service.Query.Alerts() }},
+		"GET /api/rules":  {func(r *http.Request) (any, error) { return pageOf(r, s.service.Rules()) }, paged},
 
-		"GET /api/suppressions":              s.listSuppressions,
-		"POST /api/suppressions":             s.addSuppression,
-		"GET /api/suppressions/{address}":    s.getSuppression,
-		"PUT /api/suppressions/{address}":    s.addSuppression,
-		"DELETE /api/suppressions/{address}": s.deleteSuppression,
-		"POST /api/suppressions/import":      s.importEntries,
-		"POST /api/suppressions/remove":      s.removeEntries,
-		"GET /api/explain/{address}":         s.explain,
-		"GET /api/failures":                  s.listFailures,
-		"POST /api/ingest":                   s.ingest,
+		"GET /api/suppressions":              {s.listSuppressions, paged + "search recipient domain state reason source since until"},
+		"POST /api/suppressions":             {serve: s.addSuppression},
+		"GET /api/suppressions/{address}":    {serve: s.getSuppression},
+		"PUT /api/suppressions/{address}":    {serve: s.addSuppression},
+		"DELETE /api/suppressions/{address}": {s.deleteSuppression, "forget"},
+		"POST /api/suppressions/import":      {serve: s.importEntries},
+		"POST /api/suppressions/remove":      {serve: s.removeEntries},
+		"POST " + checkPath:                  {serve: s.check},
+		"POST /api/ingest":                   {serve: s.ingest},
 
-		"GET /api/review":                   s.listReview,
-		"GET /api/review/addresses":         s.listHeld,
-		"POST /api/review/{target}/accept":  s.acceptReview,
-		"POST /api/review/{target}/dismiss": s.dismissReview,
+		"GET /api/explain/{address}": {serve: s.explain},
+		"GET /api/attempts":          {s.listAttempts, paged + attempts},
+		"GET /api/mails":             {s.listMails, "limit " + attempts},
+		"GET /api/failures":          {s.listFailures, paged + attempts + "class reason"},
 
-		"GET /api/dashboard/ip-health":        s.ipHealth,
-		"GET /api/ips/{ip}/reputation":        s.ipReputation,
-		"GET /api/ips/{ip}/failures":          s.ipFailures,
-		"GET /api/ips/{ip}/history":           s.ipHistory,
-		"GET /api/ips/{ip}/actions":           s.ipActions,
-		"POST /api/ips/{ip}/quarantine":       s.quarantine,
-		"DELETE /api/ips/{ip}/quarantine":     s.quarantine,
-		"POST /api/ips/{ip}/dnsbl-check":      s.checkDNSBL,
-		"POST " + webhookPath:                 s.receive,
-		"POST /api/testing/simulate-failures": s.simulate,
+		"GET /api/review":                   {s.listReview, paged},
+		"GET /api/review/addresses":         {s.listHeld, paged + "group"},
+		"POST /api/review/{target}/accept":  {serve: s.acceptReview},
+		"POST /api/review/{target}/dismiss": {serve: s.dismissReview},
 
-		"POST /api/sinks/{name}/retry":   s.retrySink,
-		"POST /api/sinks/{name}/replay":  s.replaySink,
-		"POST /api/sinks/{name}/discard": s.discardSink,
+		"GET /api/dashboard/ip-health":        {serve: s.ipHealth},
+		"GET /api/ips/{ip}/reputation":        {serve: s.ipReputation},
+		"GET /api/ips/{ip}/failures":          {s.ipFailures, paged + "window"},
+		"GET /api/ips/{ip}/history":           {s.ipHistory, paged},
+		"GET /api/ips/{ip}/actions":           {s.ipActions, paged},
+		"POST /api/ips/{ip}/quarantine":       {serve: s.quarantine},
+		"DELETE /api/ips/{ip}/quarantine":     {serve: s.quarantine},
+		"POST /api/ips/{ip}/dnsbl-check":      {serve: s.checkDNSBL},
+		"POST " + webhookPath:                 {serve: s.receive},
+		"POST /api/testing/simulate-failures": {serve: s.simulate},
+
+		"POST /api/sinks/{name}/retry":   {serve: s.retrySink},
+		"POST /api/sinks/{name}/replay":  {serve: s.replaySink},
+		"POST /api/sinks/{name}/discard": {serve: s.discardSink},
 	}
 }
 
 // Handler serves the API to callers who are trusted already.
 func Handler(s *service.Service, o Options) http.Handler {
 	mux := http.NewServeMux()
-	for pattern, e := range (server{s, o}).routes() {
-		mux.Handle(pattern, e)
+	for pattern, route := range (server{s, o}).routes() {
+		limit := int64(maxBody)
+		if pattern == "POST "+checkPath {
+			limit = maxCheckBody
+		}
+		mux.Handle(pattern, http.MaxBytesHandler(route, limit))
 	}
-	return http.MaxBytesHandler(mux, maxBody)
+	return mux
 }
 
-func (e endpoint) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	if body, err := e(r); err != nil {
-		fail(w, err)
-	} else {
-		answer(w, http.StatusOK, body)
+func (rt route) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	body, err := rt.serve(r)
+	if err == nil {
+		body, err = withWarnings(body, rt.warnings(r.URL.Query()))
 	}
+	if err != nil {
+		fail(w, err)
+		return
+	}
+	answer(w, http.StatusOK, body)
+}
+
+// warnings names the first few parameters that the route ignores. Refusing them would break callers.
+func (rt route) warnings(params url.Values) []string {
+	const maxWarnings = 10
+	known := strings.Fields(rt.params)
+	var warnings []string
+	for _, name := range slices.Sorted(maps.Keys(params)) {
+		if !slices.Contains(known, name) && len(warnings) < maxWarnings {
+			takes := cmp.Or(strings.Join(known, ", "), "none")
+			warnings = append(warnings, fmt.Sprintf("unknown parameter %q was ignored; this route takes %s", display.Clip(name, 64), takes))
+		}
+	}
+	return warnings
+}
+
+// withWarnings adds a field to the JSON object that body stands for, if there are any.
+func withWarnings(body any, warnings []string) (any, error) {
+	if len(warnings) == 0 {
+		return body, nil
+	}
+	data, err := json.Marshal(body)
+	if err != nil {
+		return nil, err
+	}
+	var fields map[string]json.RawMessage
+	if err := json.Unmarshal(data, &fields); err != nil {
+		return nil, err
+	}
+	fields["warnings"], err = json.Marshal(warnings)
+	return fields, err
 }
 
 func fail(w http.ResponseWriter, err error) {

@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"net"
 	"net/http"
 	"net/http/httptest"
@@ -80,22 +81,30 @@ func (c *Client) Backup(ctx context.Context, w io.Writer) error {
 
 // Each calls fn with every item of a paged listing.
 func Each[T any](ctx context.Context, c *Client, path string, params url.Values, fn func(T) error) error {
-	params.Set("limit", strconv.Itoa(maxPage))
-	for {
+	_, err := First(ctx, c, path, params, math.MaxInt, fn)
+	return err
+}
+
+// First is like Each for up to limit items, and reports whether there may be more.
+func First[T any](ctx context.Context, c *Client, path string, params url.Values, limit int, fn func(T) error) (more bool, _ error) {
+	for limit > 0 {
+		params.Set("limit", strconv.Itoa(min(limit, maxPage)))
 		var page query.Page[T]
 		if err := c.Call(ctx, http.MethodGet, path+"?"+params.Encode(), nil, &page); err != nil {
-			return err
+			return false, err
 		}
 		for _, item := range page.Items {
 			if err := fn(item); err != nil {
-				return err
+				return false, err
 			}
 		}
 		if page.Next == "" {
-			return nil
+			return false, nil
 		}
+		limit -= len(page.Items)
 		params.Set("after", page.Next)
 	}
+	return true, nil
 }
 
 func (c *Client) roundTrip(req *http.Request) (*http.Response, error) {

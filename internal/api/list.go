@@ -3,7 +3,6 @@ package api
 import (
 	"fmt"
 	"net/http"
-	"time"
 
 	"github.com/bouncetail/bouncetail/classifier"
 	"github.com/bouncetail/bouncetail/internal/policy"
@@ -37,13 +36,12 @@ func (s server) listSuppressions(r *http.Request) (any, error) {
 	}
 	q := r.URL.Query()
 	f := query.Filter{
-		Search: q.Get("search"), Domain: q.Get("domain"),
+		Search: q.Get("search"), Recipient: q.Get("recipient"), Domain: q.Get("domain"),
 		State: policy.State(q.Get("state")), Reason: classifier.Reason(q.Get("reason")), Source: policy.Source(q.Get("source")),
 	}
-	for name, t := range map[string]*time.Time{"since": &f.Since, "until": &f.Until} {
-		if q.Get(name) != "" && t.UnmarshalText([]byte(q.Get(name))) != nil {
-			return nil, badRequest("%s must be a time in RFC 3339 form", name)
-		}
+	f.Since, f.Until, err = period(q)
+	if err != nil {
+		return nil, err
 	}
 	switch {
 	case f.State != "" && !f.State.Valid():
@@ -51,9 +49,13 @@ func (s server) listSuppressions(r *http.Request) (any, error) {
 	case f.Source != "" && !f.Source.Valid():
 		return nil, badRequest("source %q is not one of automatic, manual, import", f.Source)
 	case f.Reason != "" && f.Reason.Class() == "":
-		return nil, badRequest("%q is not a reason, such as user_unknown or mailbox_full", f.Reason)
+		return nil, unknownReason(f.Reason)
 	}
 	return s.service.Query.Entries(f, after, limit)
+}
+
+func unknownReason(reason classifier.Reason) error {
+	return badRequest("%q is not a reason, such as user_unknown or mailbox_full", reason)
 }
 
 func notListed(address string) error {
@@ -89,7 +91,7 @@ func (s server) deleteSuppression(r *http.Request) (any, error) {
 }
 
 func (s server) explain(r *http.Request) (any, error) {
-	return s.service.Query.Explain(r.PathValue("address"))
+	return s.service.Query.Explain(r.Context(), r.PathValue("address"))
 }
 
 func (s server) importEntries(r *http.Request) (any, error) {
@@ -115,12 +117,4 @@ func (s server) ingest(r *http.Request) (any, error) {
 	}
 	items, err := s.service.Ingest(in.Attempts, in.Trust, actor(r))
 	return query.Page[service.Ingested]{Items: items}, err
-}
-
-func (s server) listFailures(r *http.Request) (any, error) {
-	from, limit, err := numericPaging(r)
-	if err != nil {
-		return nil, err
-	}
-	return s.service.Query.Failures(from, limit)
 }

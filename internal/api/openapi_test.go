@@ -1,6 +1,7 @@
 package api
 
 import (
+	"fmt"
 	"maps"
 	"net/http"
 	"net/http/httptest"
@@ -13,6 +14,7 @@ import (
 
 	"go.yaml.in/yaml/v3"
 
+	"github.com/bouncetail/bouncetail/internal/history"
 	"github.com/bouncetail/bouncetail/internal/list"
 	"github.com/bouncetail/bouncetail/internal/monitor"
 	"github.com/bouncetail/bouncetail/internal/outbox"
@@ -49,10 +51,17 @@ func TestOpenAPIAgreesWithTheCode(t *testing.T) {
 
 	var routes []string
 	for path, item := range spec.Paths {
-		for method := range item {
-			if method != "parameters" {
-				routes = append(routes, strings.ToUpper(method)+" "+path)
+		for method, operation := range item {
+			if method == "parameters" {
+				continue
 			}
+			route := strings.ToUpper(method) + " " + path
+			routes = append(routes, route)
+			var params []string
+			for _, match := range regexp.MustCompile(`(?:parameters/|in:query name:)(\w+)`).FindAllStringSubmatch(fmt.Sprint(operation), -1) {
+				params = append(params, match[1])
+			}
+			same(route, params, strings.Fields(server{}.routes()[route].params))
 		}
 	}
 	same("routes", routes, slices.Collect(maps.Keys(server{}.routes())))
@@ -62,7 +71,7 @@ func TestOpenAPIAgreesWithTheCode(t *testing.T) {
 		"Record": store.Record{}, "ReviewGroup": query.ReviewGroup{}, "Held": query.ReviewMember{}, "Reviewed": list.Reviewed{},
 		"Imported": list.Imported{}, "Removed": list.Removed{}, "Queued": outbox.Queued{}, "Received": service.Received{},
 		"Reputation": monitor.Reputation{}, "Metrics": reputation.Metrics{}, "Action": reputation.Action{}, "DNSBLCheck": reputation.DNSBLCheck{},
-		"Health": Health{}, "Simulation": monitor.Simulation{},
+		"Health": Health{}, "Mail": history.Mail{}, "Simulation": monitor.Simulation{},
 	} {
 		var fields []string
 		for _, f := range reflect.VisibleFields(reflect.TypeOf(v)) {

@@ -18,6 +18,9 @@ import (
 // configured sink. Only a hub subscribes to it, to keep its edges' lists equal.
 const EntryChanged = "fleet.entry_changed"
 
+// Forgotten is the event, for a hub alone too, that a person has had an address erased. Its data is the store.Hash.
+const Forgotten = "fleet.forgotten"
+
 // A Batch is the changes, events and counts that will be committed together.
 // Its Now is the wall clock.
 type Batch struct {
@@ -26,7 +29,7 @@ type Batch struct {
 	Log   *slog.Logger
 	// MaxBacklog bounds each sink's queue.
 	MaxBacklog int
-	// HasEvents says that a sink has something new, so the commit should come soon.
+	// HasEvents says that a sink or the list has something new, so the commit should come soon.
 	HasEvents bool
 	// Overflowed names the sinks whose full queues have dropped a change to the list.
 	Overflowed map[string]bool
@@ -47,12 +50,13 @@ func (b *Batch) Emit(kind string, at time.Time, data any) {
 		limit /= 2 // The rest is kept for what matters more.
 	}
 	queued, full := b.Outbox.Emit(kind, at, data, limit)
-	if queued > 0 {
+	changesList := kind == sinks.SuppressionAdded || kind == sinks.SuppressionRemoved
+	if queued > 0 || changesList {
 		b.HasEvents = true
 	}
 	for _, sink := range full {
 		b.Tally.AddDropped(sink)
-		if kind == sinks.SuppressionAdded || kind == sinks.SuppressionRemoved {
+		if changesList {
 			b.Overflowed[sink] = true
 		}
 	}

@@ -1,7 +1,6 @@
 package daemon
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"log/slog"
@@ -103,19 +102,34 @@ func sourceName(s config.Source) string {
 
 // NewSource returns a configured source as the agent follows it.
 func NewSource(cfg *config.Config, s config.Source, once bool, log *slog.Logger) (agent.Source, error) {
-	source := agent.Source{Name: sourceName(s), Format: s.Format}
-	var err error
-	if s.Type == "journal" {
-		var j tailer.Journal
-		j, err = newJournal(s)
-		j.Once, j.Log = once, log
-		source.Follow = j.Follow
-	} else {
-		source.Follow = tailer.File{Path: s.Path, FromEnd: s.Start == "end", Poll: s.Poll, Once: once, Log: log}.Follow
+	options, err := cfg.ParserOptions(s)
+	if err != nil {
+		return agent.Source{}, err
 	}
-	options, optionsErr := cfg.ParserOptions(s)
-	source.Options = options
-	return source, cmp.Or(err, optionsErr)
+	follow, err := newFollower(s, once, log)
+	if err != nil {
+		return agent.Source{}, err
+	}
+	reread := func(ctx context.Context, send func(tailer.Chunk) error) error {
+		whole := s
+		whole.Start = "beginning"
+		follow, err := newFollower(whole, true, slog.New(slog.DiscardHandler))
+		if err != nil {
+			return err
+		}
+		return follow(ctx, nil, send)
+	}
+	return agent.Source{Name: sourceName(s), Format: s.Format, Options: options, Follow: follow, Reread: reread}, nil
+}
+
+func newFollower(s config.Source, once bool, log *slog.Logger) (func(context.Context, []byte, func(tailer.Chunk) error) error, error) {
+	if s.Type != "journal" {
+		return tailer.File{Path: s.Path, FromEnd: s.Start == "end", Poll: s.Poll, Once: once, Log: log}.Follow, nil
+	}
+	j, err := newJournal(s)
+	j.Once = once
+	j.Log = log
+	return j.Follow, err
 }
 
 func newJournal(s config.Source) (tailer.Journal, error) {

@@ -4,6 +4,7 @@ package display
 import (
 	"strconv"
 	"strings"
+	"time"
 	"unicode"
 )
 
@@ -85,3 +86,6 @@ func Plural(n int, noun string) string {
 	}
 	return Count(n) + " " + noun
 }
+
+// Time writes a time for a person, in the local zone.
+func Time(t time.Time) string { return t.Local().Format("2006-01-02 15:04") }

@@ -98,7 +98,7 @@ func (n *Node) Parts() (agent.Source, outbox.Sink) {
 	if n.config.Role == "hub" {
 		return agent.Source{Name: sourceName, NotALog: true, Follow: n.consume}, outbox.Sink{
 			Name: listQueue, Sink: sinkFunc(n.publishEntries), LongestWait: retryAfter,
-			Types: []string{sinks.SuppressionAdded, sinks.SuppressionRemoved, batch.EntryChanged},
+			Types: []string{sinks.SuppressionAdded, sinks.SuppressionRemoved, batch.EntryChanged, batch.Forgotten},
 		}
 	}
 	return agent.Source{Name: sourceName, NotALog: true, Follow: n.mirror},

@@ -24,6 +24,8 @@ const (
 	// of the hub that has put its whole list there, and how far that list had got.
 	wholeKey   = "list.whole"
 	versionKey = "list.version"
+	// A key of this prefix and a store.Hash asks the edges to erase an address.
+	forgetPrefix = "forget."
 )
 
 var errSecondHub = errors.New("the fleet has a hub already")

@@ -12,6 +12,7 @@ import (
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
+	"github.com/bouncetail/bouncetail/internal/batch"
 	"github.com/bouncetail/bouncetail/internal/policy"
 	"github.com/bouncetail/bouncetail/sinks"
 )
@@ -77,20 +78,23 @@ func (n *Node) publishWhole(ctx context.Context) error {
 // publishEntries takes events only as word of which addresses have changed.
 func (n *Node) publishEntries(ctx context.Context, events []sinks.Event) (int, error) {
 	keys := map[string]bool{}
+	var forgotten []string
 	for _, e := range events {
 		var entry struct{ Recipient string }
-		if json.Unmarshal(e.Data, &entry) == nil && entry.Recipient != "" {
+		if e.Type == batch.Forgotten {
+			forgotten = append(forgotten, forgetPrefix+string(e.Data))
+		} else if err := json.Unmarshal(e.Data, &entry); err == nil && entry.Recipient != "" {
 			keys[entry.Recipient] = true
 		}
 	}
-	if err := n.publish(ctx, keys); err != nil {
+	if err := n.publish(ctx, keys, forgotten...); err != nil {
 		return 0, err
 	}
 	return len(events), nil
 }
 
-// publish makes the bucket say of some addresses what the list says now.
-func (n *Node) publish(ctx context.Context, keys map[string]bool) error {
+// publish makes the bucket say of some addresses what the list says now, and puts some marker keys.
+func (n *Node) publish(ctx context.Context, keys map[string]bool, markers ...string) error {
 	n.hub.mu.Lock()
 	defer n.hub.mu.Unlock()
 	if err := n.connected(); err != nil {
@@ -119,6 +123,13 @@ func (n *Node) publish(ctx context.Context, keys map[string]bool) error {
 			return err
 		}
 		ack, err := n.js.PublishMsgAsync(m) // The bucket's own Put waits for each in turn.
+		if err != nil {
+			return err
+		}
+		acks = append(acks, ack)
+	}
+	for _, marker := range markers {
+		ack, err := n.js.PublishAsync("$KV."+listBucket+"."+marker, nil)
 		if err != nil {
 			return err
 		}

@@ -4,6 +4,8 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
+	"strconv"
+	"strings"
 	"sync"
 	"time"
 
@@ -12,6 +14,7 @@ import (
 	"github.com/bouncetail/bouncetail/internal/batch"
 	"github.com/bouncetail/bouncetail/internal/list"
 	"github.com/bouncetail/bouncetail/internal/policy"
+	"github.com/bouncetail/bouncetail/internal/store"
 	"github.com/bouncetail/bouncetail/internal/tailer"
 )
 
@@ -123,10 +126,14 @@ type copying struct {
 // apply commits an update together with those that follow it closely.
 func (c *copying) apply(update jetstream.KeyValueEntry, more <-chan jetstream.KeyValueEntry) error {
 	entries, whole := map[string]*policy.Entry{}, false
+	forgotten := map[store.Hash]bool{}
 	for enough := time.After(20 * time.Millisecond); update != nil; {
 		c.at.Revision = update.Revision()
 		whole = whole || update.Key() == wholeKey && update.Operation() == jetstream.KeyValuePut
-		if key, ok := addressOf(update.Key()); ok {
+		if number, ok := strings.CutPrefix(update.Key(), forgetPrefix); ok {
+			hash, _ := strconv.ParseUint(number, 10, 64)
+			forgotten[store.Hash(hash)] = true
+		} else if key, ok := addressOf(update.Key()); ok {
 			var e *policy.Entry
 			if json.Unmarshal(update.Value(), &e) != nil || e != nil && !e.State.Valid() { // As for a deletion.
 				e = nil
@@ -137,11 +144,16 @@ func (c *copying) apply(update jetstream.KeyValueEntry, more <-chan jetstream.Ke
 			}
 		}
 		update = nil
-		if len(entries) < mirrorBatch {
+		if len(entries)+len(forgotten) < mirrorBatch {
 			select {
 			case update = <-more:
 			case <-enough:
 			}
+		}
+	}
+	if len(forgotten) > 0 {
+		if err := list.Erase(c.agent.Update, forgotten); err != nil {
+			return err
 		}
 	}
 	if whole && c.confirmed != nil {
@@ -151,12 +163,12 @@ func (c *copying) apply(update jetstream.KeyValueEntry, more <-chan jetstream.Ke
 		c.confirmed = nil
 	}
 	if c.confirmed != nil {
-		return c.store(entries, *c.stored)
+		return c.commit(entries, *c.stored)
 	}
-	return c.store(entries, c.at)
+	return c.commit(entries, c.at)
 }
 
-func (c *copying) store(entries map[string]*policy.Entry, at position) error {
+func (c *copying) commit(entries map[string]*policy.Entry, at position) error {
 	cursor, err := json.Marshal(at)
 	if err != nil {
 		return err
@@ -183,6 +195,6 @@ func (c *copying) dropUnconfirmed() error {
 				none[e.Recipient] = nil
 			}
 		}
-		return c.store(none, *c.stored)
+		return c.commit(none, *c.stored)
 	})
 }

@@ -7,6 +7,7 @@ import (
 	"github.com/bouncetail/bouncetail/internal/agent"
 	"github.com/bouncetail/bouncetail/internal/batch"
 	"github.com/bouncetail/bouncetail/internal/display"
+	"github.com/bouncetail/bouncetail/internal/history"
 	"github.com/bouncetail/bouncetail/internal/stats"
 	"github.com/bouncetail/bouncetail/internal/store"
 	"github.com/bouncetail/bouncetail/parsers"
@@ -32,21 +33,30 @@ func applyReport(a *agent.Agent, b *batch.Batch, r *Report) {
 		b.Log.Error("attempts are missing; the broker has lost them", "edge", edge.Name, "count", lost)
 		b.Tally.AddLines(sourceName, stats.Lines{Gaps: 1})
 	}
-	var delivery parsers.Attempt
-	for i := max(0, edge.Next-r.First); i < len(r.Items); i++ {
+	var scratch parsers.Attempt
+	for i := range r.Learned {
+		in := b.Input(r.Learned[i].delivery(&scratch), batch.Arrival{})
+		history.Learn(b, &in)
+	}
+	for i, attempt := range r.attempts() {
 		item := &r.Items[i]
-		if item.State != nil {
+		switch {
+		case r.First+i < edge.Next:
+			// It came before.
+		case item.State != nil:
 			a.List.Merge(b, item.Recipient, *item.State, "edge "+edge.Name)
-			continue
+		default:
+			a.Apply(b, attempt, batch.Arrival{Origin: item.Origin, Past: item.Past})
+			edge.LastAttempt = attempt.Time
 		}
-		attempt := item.Failure
-		if attempt == nil {
-			attempt = item.delivery(&delivery)
+	}
+	for i, attempt := range r.Untried {
+		if r.FirstUntried+i >= edge.NextUntried && attempt != nil {
+			a.Apply(b, attempt, batch.Arrival{})
 		}
-		a.Apply(b, attempt, batch.Arrival{Origin: item.Origin, Past: item.Past})
-		edge.LastAttempt = attempt.Time
 	}
 	edge.Next = max(edge.Next, r.First+len(r.Items))
+	edge.NextUntried = max(edge.NextUntried, r.FirstUntried+len(r.Untried))
 	edge.LastReport = b.Now
 }
 

@@ -1,11 +1,13 @@
 package fleet
 
 import (
+	"iter"
 	"time"
 
 	"github.com/bouncetail/bouncetail/classifier"
 	"github.com/bouncetail/bouncetail/internal/policy"
 	"github.com/bouncetail/bouncetail/internal/reputation"
+	"github.com/bouncetail/bouncetail/internal/store"
 	"github.com/bouncetail/bouncetail/parsers"
 )
 
@@ -16,10 +18,20 @@ type Report struct {
 	State string `json:"state"`
 	First int    `json:"first"`
 	Items []Item `json:"items"`
+
+	// A hub of the first release passes over the fields below.
+
+	// Deliveries is a store.Block with the whole of each item that is a delivery.
+	Deliveries []byte `json:"deliveries,omitempty"`
+	// Untried are the mails that ended without a try. They are numbered apart from the items.
+	Untried      []*parsers.Attempt `json:"untried,omitempty"`
+	FirstUntried int                `json:"first_untried,omitempty"`
+	// Learned are deliveries that were counted before, and so need no numbers.
+	Learned []Item `json:"learned,omitempty"`
 }
 
 // An Item is a failure, a part of the list that the edge had when it joined, or
-// else a delivery, with only what the hub needs of one.
+// else a delivery, with what a hub of the first release needs of one.
 type Item struct {
 	Failure *parsers.Attempt       `json:"f,omitempty"`
 	State   *policy.RecipientState `json:"h,omitempty"`
@@ -52,6 +64,29 @@ func newItem(a *parsers.Attempt) Item {
 	return item
 }
 
+// attempts yields each item's index and its attempt, which is nil for a part of the
+// list. A delivery is as whole as the edge's release sent it.
+func (r *Report) attempts() iter.Seq2[int, *parsers.Attempt] {
+	return func(yield func(int, *parsers.Attempt) bool) {
+		block := store.ReadBlock(r.Deliveries)
+		row := 0
+		for i := range r.Items {
+			item := &r.Items[i]
+			a := item.Failure
+			if item.isDelivery() && row < block.Len() {
+				a = block.Attempt(row)
+				row++
+			}
+			if item.isDelivery() && (a == nil || block.Err() != nil) {
+				a = item.delivery(new(parsers.Attempt))
+			}
+			if !yield(i, a) {
+				return
+			}
+		}
+	}
+}
+
 // delivery is the reverse of newItem for a delivery.
 func (item *Item) delivery(a *parsers.Attempt) *parsers.Attempt {
 	*a = parsers.Attempt{
@@ -68,9 +103,11 @@ func (item *Item) delivery(a *parsers.Attempt) *parsers.Attempt {
 	return a
 }
 
+func (item *Item) isDelivery() bool { return item.Failure == nil && item.State == nil }
+
 // size is more than the item takes as JSON, in which a byte can become six.
 func (item *Item) size() int {
-	size := 150 + 6*len(item.Recipient)
+	size := 150 + 6*(len(item.Recipient)+len(item.Host)+len(item.QueueID))
 	a := item.Failure
 	if s := item.State; s != nil {
 		size += 500 * len(s.Strikes)

@@ -6,6 +6,7 @@ import (
 	"github.com/bouncetail/bouncetail/classifier"
 	"github.com/bouncetail/bouncetail/internal/batch"
 	"github.com/bouncetail/bouncetail/internal/policy"
+	"github.com/bouncetail/bouncetail/internal/store"
 )
 
 const (
@@ -18,9 +19,10 @@ const (
 // that holds their cursor. It needs no broker.
 type Reporter struct {
 	name string
-	// items and size are those of the next report.
-	items []Item
-	size  int
+	// next is the report that is being filled, with its deliveries and the most that the rest of it can take.
+	next       Report
+	deliveries store.BlockWriter
+	size       int
 }
 
 // NewReporter returns the reporter of the edge with that name.
@@ -31,33 +33,59 @@ func (r *Reporter) Forward(b *batch.Batch, in *batch.Input) {
 	item := newItem(in.Attempt)
 	item.Origin = in.Origin
 	item.Past = in.Past
-	r.add(b, item)
+	r.makeRoom(b, &item)
+	if in.Untried() {
+		r.next.Untried = append(r.next.Untried, item.Failure)
+		return
+	}
+	r.next.Items = append(r.next.Items, item)
+	if item.isDelivery() {
+		r.deliveries.Add(in.Attempt, b.Now)
+	}
 	if in.Class == classifier.Hard {
 		b.HasEvents = true // It should not wait.
 	}
 }
 
-func (r *Reporter) add(b *batch.Batch, item Item) {
+// Learn tells the hub of a delivery that it has counted already.
+func (r *Reporter) Learn(b *batch.Batch, in *batch.Input) {
+	item := Item{Recipient: in.Recipient, Time: in.Time.UnixMicro(), Route: in.Route}
+	r.makeRoom(b, &item)
+	r.next.Learned = append(r.next.Learned, item)
+}
+
+func (r *Reporter) count() int { return len(r.next.Items) + len(r.next.Untried) + len(r.next.Learned) }
+
+func (r *Reporter) makeRoom(b *batch.Batch, item *Item) {
 	size := item.size()
-	if len(r.items) >= maxReportItems || r.size+size > maxReportSize {
+	inBase64 := r.deliveries.Size() * 4 / 3
+	if r.count() >= maxReportItems || r.size+inBase64+size > maxReportSize {
 		r.Flush(b)
 	}
-	r.items = append(r.items, item)
 	r.size += size
 }
 
 // Flush queues the next report. None is ever dropped: when there are too many, reading waits instead.
 func (r *Reporter) Flush(b *batch.Batch) {
-	if len(r.items) == 0 {
+	if r.count() == 0 {
 		return
 	}
 	fleet := b.Fleet()
 	fleet.Identify()
-	report := Report{Edge: r.name, State: fleet.ID, First: fleet.Reported, Items: r.items}
+	report := r.next
+	report.Edge = r.name
+	report.State = fleet.ID
+	report.First = fleet.Reported
+	report.FirstUntried = fleet.ReportedUntried
+	if r.deliveries.Len() > 0 {
+		report.Deliveries = r.deliveries.Bytes()
+	}
 	b.Outbox.EmitTo(reportQueue, reportEvent, b.Now, report, math.MaxInt)
 	b.HasEvents = true
-	fleet.Reported += len(r.items)
-	r.items = nil
+	fleet.Reported += len(report.Items)
+	fleet.ReportedUntried += len(report.Untried)
+	r.next = Report{}
+	r.deliveries.Reset()
 	r.size = 0
 }
 
@@ -70,7 +98,9 @@ func (r *Reporter) handIn(update batch.Updater) error {
 				return nil
 			}
 			after = b.Recipients.Each(after, maxReportItems, func(key string, s policy.RecipientState) {
-				r.add(b, Item{Recipient: key, State: &s})
+				item := Item{Recipient: key, State: &s}
+				r.makeRoom(b, &item)
+				r.next.Items = append(r.next.Items, item)
 			})
 			r.Flush(b)
 			if after == "" {

@@ -94,7 +94,7 @@ func (h *host) add(e policy.Entry) {
 func (h *host) remove(address string, forget bool) Removed {
 	h.t.Helper()
 	h.wait(time.Minute)
-	done, err := Remove(h.Batch.Batch, []string{address}, forget, "ada")
+	done, err := Remove(h.Update, []string{address}, forget, "ada")
 	h.Check(err)
 	return done
 }

@@ -49,7 +49,7 @@ func TestABounceInTheSecondOfARemovalIsNewUnlessItWasSeen(t *testing.T) {
 	seen := h.attempt("b@example.com", noSuchUser)
 	h.apply(seen)
 	h.wait(500 * time.Millisecond)
-	_, err := Remove(h.Batch.Batch, []string{"a@example.com", "b@example.com"}, false, "ada")
+	_, err := Remove(h.Update, []string{"a@example.com", "b@example.com"}, false, "ada")
 	h.Check(err)
 
 	fresh := *seen

@@ -4,7 +4,9 @@ import (
 	"time"
 
 	"github.com/bouncetail/bouncetail/internal/batch"
+	"github.com/bouncetail/bouncetail/internal/history"
 	"github.com/bouncetail/bouncetail/internal/policy"
+	"github.com/bouncetail/bouncetail/internal/store"
 )
 
 // Removed says what became of some addresses.
@@ -14,30 +16,46 @@ type Removed struct {
 }
 
 // Remove takes addresses off the list and clears their strikes. No failure from
-// before that lists them again. If forget is set, it also erases their failures and
-// audit trail, whether or not they were listed.
-func Remove(b *batch.Batch, addresses []string, forget bool, by string) (Removed, error) {
+// before that lists them again. If forget is set, it also erases all else that is
+// stored of them, whether or not they were listed.
+func Remove(update batch.Updater, addresses []string, forget bool, by string) (Removed, error) {
 	done := Removed{NotListed: []string{}}
-	keys := map[string]bool{}
-	for _, address := range addresses {
-		key, err := storedKey(b, address)
-		if err != nil {
-			return done, err
+	hashes := map[store.Hash]bool{}
+	err := update(func(b *batch.Batch) error {
+		for _, address := range addresses {
+			key, err := storedKey(b, address)
+			if err != nil {
+				return err
+			}
+			if hashes[store.HashOf(key)] {
+				continue
+			}
+			hashes[store.HashOf(key)] = true
+			wasListed := removeOne(b, key, forget, by)
+			if wasListed {
+				done.Removed++
+			} else {
+				done.NotListed = append(done.NotListed, key)
+			}
 		}
-		if keys[key] {
-			continue
-		}
-		keys[key] = true
-		if removeOne(b, key, forget, by) {
-			done.Removed++
-		} else {
-			done.NotListed = append(done.NotListed, key)
-		}
+		return nil
+	})
+	if err != nil || !forget {
+		return done, err
 	}
-	if forget {
-		b.Trail.Erase(keys)
+	return done, Erase(update, hashes)
+}
+
+// Erase deletes the trail and the history of some addresses.
+func Erase(update batch.Updater, addresses map[store.Hash]bool) error {
+	err := update(func(b *batch.Batch) error {
+		b.Trail.Erase(addresses)
+		return nil
+	})
+	if err != nil {
+		return err
 	}
-	return done, nil
+	return history.Erase(update, addresses)
 }
 
 // storedKey returns the key of an address. An address that is itself on the list
@@ -57,6 +75,7 @@ func removeOne(b *batch.Batch, key string, forget bool, by string) (wasListed bo
 	if forget {
 		state = policy.RecipientState{}
 		b.Review.Set(key, nil)
+		b.Emit(batch.Forgotten, b.Now, store.HashOf(key))
 	}
 	b.Recipients.Set(key, state)
 	if e == nil {

@@ -76,18 +76,3 @@ func lower(r rune) rune {
 
 // Domain returns the domain of a key.
 func Domain(key string) string { return key[strings.LastIndexByte(key, '@')+1:] }
-
-// matches reports whether s fits a pattern in which only * is special.
-func matches(pattern, s string) bool {
-	head, tail, wild := strings.Cut(pattern, "*")
-	rest, ok := strings.CutPrefix(s, head)
-	if !ok || !wild {
-		return ok && rest == ""
-	}
-	for i := len(rest); i >= 0; i-- {
-		if matches(tail, rest[i:]) {
-			return true
-		}
-	}
-	return false
-}

@@ -2,6 +2,7 @@ package query
 
 import (
 	"bytes"
+	"slices"
 	"strings"
 	"time"
 
@@ -14,10 +15,12 @@ import (
 type Filter struct {
 	// Search is any part of the address.
 	Search string
-	Domain string
-	State  policy.State
-	Reason classifier.Reason
-	Source policy.Source
+	// Recipient is all of it.
+	Recipient string
+	Domain    string
+	State     policy.State
+	Reason    classifier.Reason
+	Source    policy.Source
 	// Since and Until bound the entry's creation. Until is excluded.
 	Since, Until time.Time
 }
@@ -27,21 +30,14 @@ func (f *Filter) fits(e *policy.Entry) bool {
 		!e.CreatedAt.Before(f.Since) && (f.Until.IsZero() || e.CreatedAt.Before(f.Until))
 }
 
-// domainSuffix returns what the keys of a domain's addresses end with, or "" for no domain.
-func domainSuffix(domain string) string {
-	if domain == "" {
-		return ""
-	}
-	key, _ := policy.Key("a@" + strings.TrimPrefix(domain, "@"))
-	return "@" + policy.Domain(key)
-}
-
 // Entries returns up to limit entries, in the order of their addresses, from after a given one.
 func (r *Reader) Entries(f Filter, after string, limit int) (Page[*policy.Entry], error) {
 	search := []byte(strings.ToLower(f.Search))
-	suffix := []byte(domainSuffix(f.Domain))
+	suffix := []byte(policy.DomainSuffix(f.Domain))
+	recipient := store.SearchKey(f.Recipient)
 	want := func(key []byte, state policy.State) bool {
-		return (f.State == "" || state == f.State) && bytes.HasSuffix(key, suffix) && bytes.Contains(key, search)
+		return (f.State == "" || state == f.State) && bytes.HasSuffix(key, suffix) && bytes.Contains(key, search) &&
+			(recipient == "" || string(key) == recipient)
 	}
 	page := Page[*policy.Entry]{Items: []*policy.Entry{}}
 	err := r.store.View(func(tx *store.Tx) {
@@ -77,6 +73,31 @@ func (r *Reader) InForce(tx *store.Tx, address string) *policy.Entry {
 		return nil
 	}
 	return e
+}
+
+// A Checked address is one that was asked about and is listed.
+type Checked struct {
+	// Address is as it was given.
+	Address string `json:"address"`
+	*policy.Entry
+}
+
+// Check returns the entries in force for those of some addresses that have one, in their order.
+func (r *Reader) Check(addresses []string) ([]Checked, error) {
+	listed := []Checked{}
+	for some := range slices.Chunk(addresses, addressesPerTx) {
+		err := r.store.View(func(tx *store.Tx) {
+			for _, address := range some {
+				if e := r.InForce(tx, strings.TrimSpace(address)); e != nil {
+					listed = append(listed, Checked{address, e})
+				}
+			}
+		})
+		if err != nil {
+			return nil, err
+		}
+	}
+	return listed, nil
 }
 
 // Listed calls yield with every listed address that is not in never_suppress, in order.

@@ -7,11 +7,9 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/bouncetail/bouncetail/classifier"
 	"github.com/bouncetail/bouncetail/internal/alerts"
 	"github.com/bouncetail/bouncetail/internal/policy"
 	"github.com/bouncetail/bouncetail/internal/store"
-	"github.com/bouncetail/bouncetail/parsers"
 	"github.com/bouncetail/bouncetail/sinks"
 )
 
@@ -54,20 +52,6 @@ func nextAt(position uint64) string {
 		return ""
 	}
 	return strconv.FormatUint(position, 10)
-}
-
-// Failures returns up to limit of the stored failures, oldest first, from a position on.
-func (r *Reader) Failures(from uint64, limit int) (Page[*parsers.Attempt], error) {
-	page := Page[*parsers.Attempt]{Items: []*parsers.Attempt{}}
-	err := r.store.View(func(tx *store.Tx) {
-		page.Next = nextAt(tx.Trail.Each(from, func([]byte) bool { return true }, func(record *store.Record) bool {
-			if record.Attempt != nil && record.Attempt.Class != classifier.Delivered {
-				page.Items = append(page.Items, record.Attempt)
-			}
-			return len(page.Items) < limit
-		}))
-	})
-	return page, err
 }
 
 // Rates returns the remote attempts since a time, retries included.

@@ -81,12 +81,8 @@ func (s *Service) Import(entries []*policy.Entry, by string) (done list.Imported
 }
 
 // Remove commits list.Remove.
-func (s *Service) Remove(addresses []string, forget bool, by string) (done list.Removed, err error) {
-	err = s.edit(func(b *batch.Batch) (err error) {
-		done, err = list.Remove(b, addresses, forget, by)
-		return err
-	})
-	return done, err
+func (s *Service) Remove(addresses []string, forget bool, by string) (list.Removed, error) {
+	return list.Remove(s.edit, addresses, forget, by)
 }
 
 // DecideReview takes a group, or one address, out of the review queue. If accept

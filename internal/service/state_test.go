@@ -23,6 +23,7 @@ import (
 	"github.com/bouncetail/bouncetail/internal/fleet"
 	"github.com/bouncetail/bouncetail/internal/outbox"
 	"github.com/bouncetail/bouncetail/internal/policy"
+	"github.com/bouncetail/bouncetail/internal/query"
 	"github.com/bouncetail/bouncetail/internal/reputation"
 	"github.com/bouncetail/bouncetail/internal/stats"
 	"github.com/bouncetail/bouncetail/internal/store"
@@ -113,7 +114,7 @@ func TestEveryKeptStateOpensWhole(t *testing.T) {
 		if want := 283 + 264 + 12 + madeUpAttempts + 1; status.Attempts != want {
 			t.Errorf("%s: got %d attempts, want %d", name, status.Attempts, want)
 		}
-		failures, err := a.Query.Failures(0, 1000)
+		failures, err := a.Query.Failures(query.FailureFilter{}, 0, 1000)
 		check(t, err)
 		if i := slices.IndexFunc(failures.Items, func(a *parsers.Attempt) bool { return a.Sender == nil && a.SendingIP != "192.0.2.7" }); i >= 0 {
 			t.Errorf("%s: the sender of %+v was lost", name, failures.Items[i])

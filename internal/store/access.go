@@ -74,8 +74,8 @@ func (tx *Tx) each(b bucket, from string, fn func(key, value []byte) bool) {
 	}
 }
 
-// eachBackward is like each, for the keys with a prefix, from the last.
-func (tx *Tx) eachBackward(b bucket, prefix string, fn func(key, value []byte) bool) {
+// eachBefore is like each, backward from the last key before a given one.
+func (tx *Tx) eachBefore(b bucket, before string, fn func(key, value []byte) bool) {
 	defer guard(tx.store.path, &tx.err)()
 	stored := tx.bucket(b)
 	if stored == nil {
@@ -83,13 +83,21 @@ func (tx *Tx) eachBackward(b bucket, prefix string, fn func(key, value []byte) b
 	}
 	c := stored.Cursor()
 	start := c.Last
-	if beyond, _ := c.Seek([]byte(prefix + "\xff\xff")); beyond != nil {
+	if beyond, _ := c.Seek([]byte(before)); beyond != nil {
 		start = c.Prev
 	}
-	k, v := start()
-	for k != nil && bytes.HasPrefix(k, []byte(prefix)) && tx.err == nil && fn(k, v) {
-		k, v = c.Prev()
+	for k, v := start(); k != nil && tx.err == nil; k, v = c.Prev() {
+		if !fn(k, v) {
+			return
+		}
 	}
+}
+
+// eachBackward is like eachBefore, for the keys with a prefix.
+func (tx *Tx) eachBackward(b bucket, prefix string, fn func(key, value []byte) bool) {
+	tx.eachBefore(b, prefix+"\xff\xff", func(key, value []byte) bool {
+		return bytes.HasPrefix(key, []byte(prefix)) && fn(key, value)
+	})
 }
 
 // encode appends v to dst as JSON.

@@ -3,6 +3,7 @@ package store
 import (
 	"bytes"
 	"encoding/binary"
+	"math"
 	"time"
 
 	"github.com/bouncetail/bouncetail/classifier"
@@ -20,7 +21,7 @@ import (
 
 // A new field of an attempt goes at the end of flat's numbers or strings.
 const (
-	firstNumbers, numberCount = 10, 11
+	firstNumbers, numberCount = 10, 12
 	firstStrings, stringCount = 24, 24
 )
 
@@ -43,12 +44,26 @@ const (
 	numRetryAttempts
 	numRetryBackoff
 	numRelayPort
+	numDelayMilliseconds
+)
+
+// These are the indexes of the strings that a search reads on their own.
+const (
+	textQueueID           = 2
+	textMessageID         = 3
+	textSender            = 5
+	textRecipient         = 6
+	textOriginalRecipient = 7
+	textStatus            = 8
+	textRoute             = 9
+	textDiagnostic        = 12
 )
 
 func attemptStrings(a *parsers.Attempt, sender *string) [stringCount]*string {
 	return [...]*string{
-		&a.MTA, &a.Host, &a.QueueID, &a.MessageID, &a.Campaign, sender, &a.Recipient, &a.OriginalRecipient,
-		(*string)(&a.Status), (*string)(&a.Route), (*string)(&a.Phase), &a.EnhancedCode, &a.Diagnostic, &a.Relay, &a.RelayIP, &a.SendingIP,
+		&a.MTA, &a.Host, textQueueID: &a.QueueID, textMessageID: &a.MessageID, &a.Campaign, textSender: sender,
+		textRecipient: &a.Recipient, textOriginalRecipient: &a.OriginalRecipient, textStatus: (*string)(&a.Status), textRoute: (*string)(&a.Route),
+		(*string)(&a.Phase), &a.EnhancedCode, textDiagnostic: &a.Diagnostic, &a.Relay, &a.RelayIP, &a.SendingIP,
 		(*string)(&a.Class), (*string)(&a.Reason), (*string)(&a.Action), &a.Rule, &a.RulesVersion, &a.Provider, &a.ForwardTo, &a.CatchAll,
 	}
 }
@@ -58,6 +73,7 @@ func (f *flat) from(a *parsers.Attempt) {
 	f.numbers = [numberCount]int64{
 		numSeconds: a.Time.Unix(), numNanoseconds: int64(a.Time.Nanosecond()), numZoneOffset: int64(offset),
 		numRecipients: int64(a.Recipients), numSMTPCode: int64(a.SMTPCode), numRelayPort: int64(a.RelayPort),
+		numDelayMilliseconds: int64(math.Round(a.DelaySeconds * 1000)),
 	}
 	var sender string
 	if a.Sender != nil {
@@ -80,6 +96,7 @@ func (f *flat) attempt() *parsers.Attempt {
 	a := &parsers.Attempt{
 		Time:       time.Unix(n[numSeconds], n[numNanoseconds]).In(time.FixedZone("", int(n[numZoneOffset]))),
 		Recipients: int(n[numRecipients]), SMTPCode: int(n[numSMTPCode]), RelayPort: int(n[numRelayPort]),
+		DelaySeconds: float64(n[numDelayMilliseconds]) / 1000,
 	}
 	sender := new(string)
 	for i, s := range attemptStrings(a, sender) {

@@ -3,6 +3,7 @@ package store
 import (
 	"encoding/binary"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"reflect"
 	"testing"
@@ -58,7 +59,13 @@ func TestEveryFieldOfAnAttemptIsStored(t *testing.T) {
 	_, tx := open(t)
 	want := fullAttempt(t)
 	sameAttempt(t, tx.unpack(pack(nil, want)), want)
-	check(t, tx.Err())
+	var w BlockWriter
+	for range 100 {
+		w.Add(want, tx.Now)
+	}
+	b := ReadBlock(w.Bytes())
+	sameAttempt(t, b.Attempt(99), want)
+	check(t, errors.Join(tx.Err(), b.Err()))
 }
 
 func TestFieldsOfALaterReleaseArePassedOver(t *testing.T) {
@@ -71,4 +78,24 @@ func TestFieldsOfALaterReleaseArePassedOver(t *testing.T) {
 	if tx.unpack(packed[:len(packed)-1]); tx.Err() == nil {
 		t.Error("an attempt that is cut short passes")
 	}
+}
+
+func FuzzAnyBytesAreABlockOrAnError(f *testing.F) {
+	var w BlockWriter
+	for range 80 {
+		w.Add(&parsers.Attempt{Recipient: "a@example.com"}, time.Time{})
+	}
+	f.Add(w.Bytes())
+	f.Add(w.encode(nil))
+	f.Add([]byte{1, 1, 0, 2, 0}) // An earlier release might have written fewer columns.
+	f.Fuzz(func(t *testing.T, data []byte) {
+		b := ReadBlock(data)
+		if b.Len() == 0 {
+			return
+		}
+		a := b.Attempt(b.Len() - 1)
+		if got := (Row{Block: b, Index: b.Len() - 1}).Recipient(); got != a.Recipient {
+			t.Errorf("the row has %q, and its attempt %q", got, a.Recipient)
+		}
+	})
 }

@@ -16,25 +16,31 @@ type bucket int
 // Each comment gives the bucket's key and, after the colon, its value. New
 // buckets go at the end, and Open creates them in a state that lacks them.
 const (
-	meta       bucket = iota // "version", "totals", "subscriptions", "alerts", "fleet": JSON
-	cursors                  // source name: the tailer's cursor
-	messages                 // source name, NUL, parser's key: stamped parser state
-	recipients               // address: the first letter of its state, or '-'; policy.RecipientState as JSON; its evidence
-	due                      // time, address: nothing; recipients by RecipientState.Due
-	domains                  // domain or @provider: stamped runs of its latest deliveries
-	review                   // address: stamped []ReviewItem as JSON
-	trail                    // bytes ever written before it: stamped address, NUL, Record as JSON; its attempt
-	alerts                   // time resolved, key: stamped sinks.Alert as JSON
-	ips                      // sending address: reputation.IP as JSON
-	actions                  // sending address, NUL, serial: stamped reputation.Action as JSON
-	windows                  // likewise: stamped reputation.Metrics as JSON
-	rates                    // time: stamped Rate as JSON
-	seen                     // fingerprint of an event received: a stamp
-	recent                   // NUL, serial: stamped hashes of addresses, with the times that they took mail
-	outbox                   // a bucket for each sink; sequence number: event
-	aside                    // as outbox, for the events that a sink refused
-	removals                 // hash of an address: stamped time up to which a person has overruled its failures
-	waiting                  // source name: attempts that are read, and wait for the older ones of other sources
+	meta          bucket = iota // "version", "totals", "subscriptions", "alerts", "fleet", "history": JSON
+	cursors                     // source name: the tailer's cursor
+	messages                    // source name, NUL, parser's key: stamped parser state
+	recipients                  // address: the first letter of its state, or '-'; policy.RecipientState as JSON; its evidence
+	due                         // time, address: nothing; recipients by RecipientState.Due
+	domains                     // domain or @provider: stamped runs of its latest deliveries
+	review                      // address: stamped []ReviewItem as JSON
+	trail                       // bytes ever written before it: stamped address, NUL, Record as JSON; its attempt
+	alerts                      // time resolved, key: stamped sinks.Alert as JSON
+	ips                         // sending address: reputation.IP as JSON
+	actions                     // sending address, NUL, serial: stamped reputation.Action as JSON
+	windows                     // likewise: stamped reputation.Metrics as JSON
+	rates                       // time: stamped Rate as JSON
+	seen                        // fingerprint of an event received: a stamp
+	recent                      // NUL, serial: stamped hashes of addresses, with the times that they took mail
+	outbox                      // a bucket for each sink; sequence number: event
+	aside                       // as outbox, for the events that a sink refused
+	removals                    // hash of an address: stamped time up to which a person has overruled its failures
+	waiting                     // source name: attempts that are read, and wait for the older ones of other sources
+	history                     // block number: a block of attempts
+	historyIndex                // block number: its Index
+	historyOpen                 // "rows": the first rows of the open block, as a block
+	historyPieces               // serial: further rows of the open block, as a block
+	known                       // the first bits of a hash: deliveries, sorted by hash
+	knownJournal                // serial: deliveries, in the order of arrival
 	bucketCount
 
 	// firstBuckets is how many buckets every state has had. One that lacks any of them is damaged.
@@ -82,6 +88,14 @@ func init() {
 		aside:      {name: "aside", queues: true, decode: func(tx *Tx, value []byte) any { return tx.Outbox.decode(value) }},
 		removals:   {name: "removals", maxAge: 365 * day, maxCount: 1_000_000},
 		waiting:    {name: "waiting", decode: func(tx *Tx, value []byte) any { return tx.Sources.decodeWaiting(value) }},
+
+		// Their bounds are configured, so History and Known keep them.
+		history:       {name: "history", appended: true, decode: checkBlock},
+		historyIndex:  {name: "history_index", appended: true, decode: func(tx *Tx, value []byte) any { return tx.History.checkIndex(value) }},
+		historyOpen:   {name: "history_open", decode: checkBlock},
+		historyPieces: {name: "history_pieces", appended: true, decode: checkBlock},
+		known:         {name: "known"},
+		knownJournal:  {name: "known_journal", appended: true},
 	}
 }
 

@@ -36,6 +36,7 @@ func openFile(path string, readOnly bool) (s *Store, err error) {
 	case err != nil:
 		return nil, damaged(path, err)
 	}
+	db.AllocSize = 1 << 20 // The default would round a small state up to 16 MiB.
 	defer func() {
 		if s == nil {
 			db.Close()

@@ -65,6 +65,8 @@ type Fleet struct {
 	IsEdge bool `json:"is_edge,omitempty"`
 	// Reported is how many items an edge has numbered.
 	Reported int `json:"reported,omitempty"`
+	// ReportedUntried is the same for the mails that ended without a try.
+	ReportedUntried int `json:"reported_untried,omitempty"`
 	// Edges are those that a hub knows, by name and ID.
 	Edges map[string]*Edge `json:"edges,omitempty"`
 }
@@ -74,6 +76,7 @@ type Edge struct {
 	Name string `json:"name"`
 	// Next is the number of the first item not yet taken.
 	Next        int       `json:"next"`
+	NextUntried int       `json:"next_untried,omitempty"`
 	LastAttempt time.Time `json:"last_attempt,omitzero"`
 	LastReport  time.Time `json:"last_report"`
 }

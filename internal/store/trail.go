@@ -5,7 +5,6 @@ import (
 	"cmp"
 	"fmt"
 	"iter"
-	"maps"
 	"slices"
 	"time"
 
@@ -40,10 +39,18 @@ type Record struct {
 // Summary says in one line what happened.
 func (r *Record) Summary() string {
 	text := r.What
+	if a := r.Attempt; a != nil && a.Class == classifier.Delivered {
+		text = "delivered"
+		if a.Route == parsers.Handoff {
+			text = "handed on"
+		}
+	}
 	if r.By != "" {
 		text += " by " + r.By
 	}
-	if a := r.Attempt; a != nil && a.Class != classifier.Delivered {
+	if a := r.Attempt; a != nil && a.Rule == classifier.OwnRefusalRule {
+		text = "refused by our own server, as it was on the list"
+	} else if a != nil && a.Class != classifier.Delivered {
 		text += fmt.Sprintf(", %s (%s)", a.Reason, a.Class)
 	}
 	if result := cmp.Or(string(r.State), r.Outcome.Meaning()); result != "" {
@@ -82,13 +89,17 @@ func (t *Trail) decode(value []byte) *Record {
 // pass want. It stops when fn returns false or it has passed over many, and
 // returns where to go on, or 0 at the end.
 func (t *Trail) Each(from uint64, want func(key []byte) bool, fn func(*Record) bool) (next uint64) {
+	const recordCost = 20
 	budget := 200_000
 	t.tx.each(trail, numberKey(from), func(position, value []byte) bool {
 		budget--
-		if key, _ := splitRecord(value); want(key) && !fn(t.decode(value)) {
-			budget = 0
+		if key, _ := splitRecord(value); want(key) {
+			budget -= recordCost
+			if !fn(t.decode(value)) {
+				budget = 0
+			}
 		}
-		if budget == 0 {
+		if budget <= 0 {
 			next = t.tx.number(position) + 1
 		}
 		return budget > 0
@@ -157,14 +168,10 @@ func (t *Trail) AttemptsSince(start time.Time) iter.Seq2[string, *Record] {
 	}
 }
 
-// Erase deletes the records of some addresses, committed or not.
-func (t *Trail) Erase(keys map[string]bool) {
-	maps.DeleteFunc(t.tx.writes[trail], func(_ string, value []byte) bool {
-		key, _ := splitRecord(value)
-		return keys[string(key)]
-	})
+// Erase deletes the committed records of some addresses.
+func (t *Trail) Erase(addresses map[Hash]bool) {
 	t.tx.each(trail, "", func(position, value []byte) bool {
-		if key, _ := splitRecord(value); keys[string(key)] {
+		if key, _ := splitRecord(value); addresses[HashOf(string(key))] {
 			t.tx.put(trail, string(position), nil)
 		}
 		return true

@@ -26,6 +26,8 @@ type Tx struct {
 	Recipients Recipients
 	Review     Review
 	Trail      Trail
+	History    History
+	Known      Known
 	Domains    Domains
 	Recent     Recent
 	Rates      Rates
@@ -66,7 +68,7 @@ func (tx *Tx) Discard() {
 		Now: tx.Now, store: tx.store, err: tx.err, written: tx.written,
 		Sources: Sources{tx: tx}, Recipients: Recipients{tx: tx}, Review: Review{tx: tx}, Trail: Trail{tx: tx},
 		Domains: Domains{tx: tx}, Recent: Recent{tx: tx}, Rates: Rates{tx: tx}, IPs: IPs{tx: tx},
-		Alerts: Alerts{tx: tx}, Outbox: Outbox{tx: tx},
+		Alerts: Alerts{tx: tx}, Outbox: Outbox{tx: tx}, History: History{tx: tx}, Known: Known{tx: tx},
 	}
 }
 
@@ -137,6 +139,8 @@ func (tx *Tx) saveParts() {
 	tx.Recent.save()
 	tx.Domains.save()
 	tx.Alerts.save()
+	tx.Known.save()
+	tx.History.save()
 	if tx.fleet != nil && tx.fleet.ID != "" {
 		tx.putMeta("fleet", tx.fleet)
 	}

@@ -10,7 +10,7 @@ import (
 
 // address returns a story with its latest record first.
 func (s server) address(r *http.Request) (*query.Story, error) {
-	story, err := s.service.Query.Explain(r.FormValue("a"))
+	story, err := s.service.Query.Explain(r.Context(), r.FormValue("a"))
 	if err == nil {
 		slices.Reverse(story.History)
 	}

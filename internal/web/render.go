@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/bouncetail/bouncetail/internal/display"
+	"github.com/bouncetail/bouncetail/internal/history"
 )
 
 //go:embed pages
@@ -18,10 +19,10 @@ var pages embed.FS
 var layout = template.Must(template.New("layout.html").Funcs(template.FuncMap{
 	"count": display.Count, "plural": display.Plural, "join": strings.Join, "status": http.StatusText,
 	"line":  display.Line,
-	"when":  func(t time.Time) string { return t.Local().Format("2006-01-02 15:04") },
+	"when":  display.Time,
 	"zone":  func() string { return time.Now().Format("MST") },
 	"size":  func(n int64) string { return display.Plural(int(n), "byte") },
-	"ratio": ratio, "share": share, "tone": tone,
+	"ratio": ratio, "share": share, "tone": tone, "step": history.Step, "now": time.Now,
 }).ParseFS(pages, "pages/layout.html", "pages/parts.html"))
 
 // A frame is what the layout needs. The page itself is given Data.
@@ -78,11 +79,11 @@ func ratio(r *float64) string {
 // tone returns the CSS class that colours a status, a severity, a state or a block list's answer.
 func tone(word any) string {
 	switch fmt.Sprint(word) {
-	case "healthy", "clean":
+	case "healthy", "clean", "delivered":
 		return "good"
-	case "warning", "medium", "paused":
+	case "warning", "medium", "paused", "queued":
 		return "watch"
-	case "quarantine", "blacklisted", "critical", "high", "suppressed", "listed":
+	case "quarantine", "blacklisted", "critical", "high", "suppressed", "listed", "bounced", "expired", "refused":
 		return "bad"
 	}
 	return "unknown"

@@ -45,6 +45,7 @@ func Handler(svc *service.Service, token string) http.Handler {
 	private.Handle("GET /{$}", view("overview", s.overview))
 	private.Handle("GET /ips/{ip}", view("ip", s.ip))
 	private.Handle("POST /ips/{ip}/quarantine", action(s.quarantine))
+	private.Handle("GET /trace", view("trace", s.trace))
 	private.Handle("GET /list", view("list", s.list))
 	private.Handle("GET /address", view("address", s.address))
 	private.Handle("POST /address/remove", action(s.remove))

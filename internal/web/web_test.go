@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net/http"
 	"net/http/httptest"
+	"net/url"
 	"slices"
 	"strconv"
 	"strings"
@@ -156,4 +157,23 @@ func TestPastWindowsKeepTheirGaps(t *testing.T) {
 	if got := p.Charts()[0].Series[0].Values; !slices.Equal(got, append(make([]float64, pastWindows-3), 5, 0, 7)) {
 		t.Errorf("got %v", got)
 	}
+}
+
+func TestTraceFindsAMailByWhateverIsTyped(t *testing.T) {
+	s := newSite(t)
+	s.bounce(noSuchUser+" <b>", "ann@example.com", "bob@example.net")
+	for _, search := range []string{"Ann@example.com", "example.com", "to:ann@example.com status:bounced since:1h", "domain:example.com"} {
+		if page := s.get("/trace?q="+url.QueryEscape(search), "ann@example.com", "Bounced (user_unknown)", "&lt;b&gt;"); strings.Contains(page, "bob@") {
+			t.Errorf("%q finds another's mail", search)
+		}
+	}
+	s.get("/trace?q=from:shop.example", "No such mail has been seen since")
+	s.get("/trace?q=since:then", "is not a time")
+
+	var many []string
+	for i := range mailsPerPage + 5 {
+		many = append(many, fmt.Sprintf("u%d@d%[1]d.example", i))
+		s.bounce(noSuchUser, many[i])
+	}
+	s.get("/trace"+link(s.get("/trace", many[5]), "?before"), many[4], "ann@example.com")
 }

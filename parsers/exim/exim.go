@@ -48,12 +48,14 @@ type Parser struct {
 	messages *inflight.Table[message]
 	splits   *inflight.Table[split] // by process ID
 	attempts []parsers.Attempt
+	untried  bool
 }
 
 // New returns a parser for the records that reader produces.
 func New(reader *syslog.Reader, o parsers.Options) *Parser {
 	return &Parser{
 		reader:   reader,
+		untried:  o.Untried,
 		site:     peer.NewSite(o),
 		messages: inflight.New[message]("exim", o.State),
 		splits:   inflight.New[split]("exim-split", o.State),
@@ -70,15 +72,21 @@ func (p *Parser) Parse(rec *syslog.Record) (attempts []parsers.Attempt, ours boo
 	if part, ok := readPart(text); ok {
 		text, err = p.join(rec, part)
 	}
+	p.attempts = p.attempts[:0]
 	l, ok := readLine(text)
 	if !ok {
+		if p.untried && p.refusal(rec, text) {
+			return p.attempts, true, err
+		}
 		return nil, tagged, err
 	}
-	p.attempts = p.attempts[:0]
 	switch l.flag {
 	case "<=", "(=": // The second is a message taken under "control = fakereject".
 		m := p.messages.Get(rec.Host, l.id)
 		m.arrive(l.text)
+		if at, ok := timeOf(p.reader, rec, l.stamp); ok {
+			m.Arrived = at.UnixMilli()
+		}
 		err = p.release(rec, &l, m)
 	case "=>", "->", ">>":
 		err = p.attempt(rec, &l, classifier.StatusSent)
@@ -89,6 +97,8 @@ func (p *Parser) Parse(rec *syslog.Record) (attempts []parsers.Attempt, ours boo
 	case "":
 		if l.text == "Completed" || strings.HasPrefix(l.text, "Completed QT=") {
 			p.messages.Delete(rec.Host, l.id)
+		} else if p.untried && hasAnyPrefix(l.text, "removed by ", "cancelled by ") {
+			err = p.deleted(rec, &l)
 		} else if campaign, ok := strings.CutPrefix(l.text, "campaign="); ok && campaign != "" {
 			p.messages.Get(rec.Host, l.id).Campaign = unescape(strings.TrimSpace(campaign), true)
 		}
@@ -166,6 +176,9 @@ func (p *Parser) emit(rec *syslog.Record, l *line, m *message, r *result) error 
 	a.Recipient, a.OriginalRecipient = r.Recipient, r.Original
 	a.Status, a.Phase, a.Diagnostic = r.Status, r.Phase, r.Diagnostic
 	a.Relay, a.RelayIP, a.SendingIP = r.Relay, r.RelayIP, r.SendingIP
+	if m.Arrived != 0 {
+		a.DelaySeconds = float64(max(0, at.UnixMilli()-m.Arrived)) / 1000
+	}
 	if r.Reply {
 		a.SMTPCode, a.EnhancedCode = peer.Codes(r.Diagnostic)
 	}

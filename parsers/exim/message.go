@@ -11,6 +11,7 @@ type message struct {
 	ID         string   `json:"id,omitempty"`
 	Campaign   string   `json:"campaign,omitempty"`
 	Recipients int      `json:"recipients,omitempty"`
+	Arrived    int64    `json:"arrived,omitempty"`  // in Unix milliseconds
 	Deferred   []result `json:"deferred,omitempty"` // each recipient's last try
 	Early      []result `json:"early,omitempty"`    // deliveries that wait for the arrival line
 }

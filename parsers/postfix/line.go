@@ -1,6 +1,10 @@
 package postfix
 
-import "strings"
+import (
+	"math"
+	"strconv"
+	"strings"
+)
 
 // A result is the fields of one attempt line, as logged.
 type result struct {
@@ -10,6 +14,9 @@ type result struct {
 	Relay  string `json:"relay"`
 	DSN    string `json:"dsn"`
 	Reason string `json:"reason"`
+	// Delay is in seconds. For a deferral that is remembered, QueuedAt stands in for it, in Unix milliseconds.
+	Delay    float64 `json:"-"`
+	QueuedAt int64   `json:"queued_at,omitempty"`
 }
 
 // cutQueueID splits "ID: text". An ID is upper-case hex, or a long one such as
@@ -92,9 +99,20 @@ func readResult(tag, s string) (r result, status string, ok bool) {
 			r.Relay = relay
 		} else if dsn, found := strings.CutPrefix(field, "dsn="); found {
 			r.DSN = dsn
+		} else if delay, found := strings.CutPrefix(field, "delay="); found {
+			r.Delay = readDelay(delay)
 		}
 	}
 	return r, "", false
+}
+
+// readDelay returns 0 for what is no number of seconds that a mail could wait.
+func readDelay(s string) float64 {
+	const year = 365 * 24 * 60 * 60
+	if delay, err := strconv.ParseFloat(s, 64); err == nil && delay > 0 && delay < year {
+		return math.Round(delay*1000) / 1000
+	}
+	return 0
 }
 
 // splitRelay takes apart "name[ip]:port", or the bare name of a local service.

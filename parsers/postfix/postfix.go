@@ -34,6 +34,7 @@ type Parser struct {
 	reader         *syslog.Reader
 	site           *peer.Site
 	campaignHeader string
+	untried        bool
 	messages       *inflight.Table[message]
 	attempts       []parsers.Attempt
 }
@@ -53,6 +54,7 @@ func New(reader *syslog.Reader, o parsers.Options) *Parser {
 		reader:         reader,
 		site:           peer.NewSite(o),
 		campaignHeader: o.CampaignHeader,
+		untried:        o.Untried,
 		messages:       inflight.New[message]("postfix", o.State),
 	}
 }
@@ -61,6 +63,12 @@ func New(reader *syslog.Reader, o parsers.Options) *Parser {
 // call, and whether rec is known to be Postfix's.
 func (p *Parser) Parse(rec *syslog.Record) (attempts []parsers.Attempt, ours bool, err error) {
 	id, text, ok := cutQueueID(rec.Text)
+	if !ok && p.untried && id == "NOQUEUE" {
+		p.attempts = p.attempts[:0]
+		if p.refusal(rec, "", text) {
+			return p.attempts, true, nil
+		}
+	}
 	if !ok {
 		return nil, strings.HasPrefix(rec.Tag, "postfix"), nil
 	}
@@ -72,7 +80,12 @@ func (p *Parser) Parse(rec *syslog.Record) (attempts []parsers.Attempt, ours boo
 	case strings.HasPrefix(text, "from=<"):
 		err = p.queued(rec, id, text[len("from="):])
 	case strings.HasPrefix(text, "removed"):
+		if p.untried && !strings.HasSuffix(rec.Tag, "qmgr") {
+			err = p.endDeferred(rec, id, p.messages.Get(rec.Host, id), parsers.StatusDeleted)
+		}
 		p.messages.Delete(rec.Host, id)
+	case p.untried && strings.HasPrefix(text, "reject: "):
+		p.refusal(rec, id, text)
 	case strings.HasPrefix(text, "message-id="):
 		p.messages.Get(rec.Host, id).ID = messageID(text[len("message-id="):])
 	case strings.HasPrefix(text, "client="): // A new message, perhaps under an ID that never ended.
@@ -119,10 +132,27 @@ func (p *Parser) attempt(rec *syslog.Record, id, text string) error {
 	if len(m.Deferred) > 0 {
 		m.Deferred = slices.DeleteFunc(m.Deferred, func(d result) bool { return d.To == r.To && d.OrigTo == r.OrigTo })
 	}
+	err := p.emit(rec, id, m, &r, status)
 	if status == classifier.StatusDeferred && len(m.Deferred) < maxDeferred {
+		if err == nil && r.Delay > 0 {
+			r.QueuedAt = p.attempts[0].QueuedAt().UnixMilli()
+		}
+		r.Delay = 0
 		m.Deferred = append(m.Deferred, r)
 	}
-	return p.emit(rec, id, m, &r, status)
+	return err
+}
+
+// endDeferred gives all who are still deferred a last status, with the cause of their last deferral.
+func (p *Parser) endDeferred(rec *syslog.Record, id string, m *message, status classifier.Status) error {
+	deferred := m.Deferred
+	m.Deferred = nil
+	for i := range deferred {
+		if err := p.emit(rec, id, m, &deferred[i], status); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // queued reads qmgr's lines: the start of a try, or the expiry of all who are still deferred.
@@ -134,14 +164,9 @@ func (p *Parser) queued(rec *syslog.Record, id, text string) error {
 	m := p.messages.Get(rec.Host, id)
 	m.Sender = &sender
 	if strings.HasPrefix(text, ", status=expired") || strings.HasPrefix(text, ", status=force-expired") {
-		deferred := m.Deferred
-		m.Deferred = nil
-		for i := range deferred {
-			if err := p.emit(rec, id, m, &deferred[i], classifier.StatusExpired); err != nil {
-				return err
-			}
-		}
-	} else if _, count, ok := strings.Cut(text, ", nrcpt="); ok {
+		return p.endDeferred(rec, id, m, classifier.StatusExpired)
+	}
+	if _, count, ok := strings.Cut(text, ", nrcpt="); ok {
 		count, _, _ = strings.Cut(count, " ")
 		m.Recipients, _ = strconv.Atoi(count) // 0 says "not known".
 	}
@@ -158,6 +183,10 @@ func (p *Parser) emit(rec *syslog.Record, id string, m *message, r *result, stat
 	a.Time, a.MTA, a.Host, a.QueueID, a.Status = at, "postfix", rec.Host, id, status
 	a.MessageID, a.Campaign, a.Sender, a.Recipients = m.ID, m.Campaign, m.Sender, m.Recipients
 	a.Recipient, a.OriginalRecipient = r.To, r.OrigTo
+	a.DelaySeconds = r.Delay
+	if r.QueuedAt != 0 {
+		a.DelaySeconds = float64(max(0, at.UnixMilli()-r.QueuedAt)) / 1000
+	}
 
 	var port string
 	a.Relay, a.RelayIP, port = splitRelay(r.Relay)

@@ -81,3 +81,12 @@ func (s *Site) sendingIP(tag string) string {
 	}
 	return s.options.SendingIP
 }
+
+// Refusal completes what stands for a recipient whom our own server refused.
+func Refusal(a parsers.Attempt) parsers.Attempt {
+	a.Status = parsers.StatusRefused
+	a.Route = parsers.Local
+	a.Phase = classifier.PhaseRcpt
+	a.SMTPCode, a.EnhancedCode = Codes(a.Diagnostic)
+	return a
+}

@@ -1,4 +1,5 @@
-package main
+// Package moment reads a time as people give it.
+package moment
 
 import (
 	"time"
@@ -7,8 +8,8 @@ import (
 	"github.com/bouncetail/bouncetail/internal/fault"
 )
 
-// parseMoment reads a time as people give it: a date, a time, or how long ago.
-func parseMoment(text string, now time.Time) (time.Time, error) {
+// Parse reads a date, a time, or how long ago.
+func Parse(text string, now time.Time) (time.Time, error) {
 	for _, layout := range []string{time.RFC3339, time.DateOnly, time.DateTime, "2006-01-02 15:04", "2006-01-02T15:04", "2006-01-02T15:04:05"} {
 		if t, err := time.ParseInLocation(layout, text, now.Location()); err == nil {
 			return t, nil
