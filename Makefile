@@ -3,7 +3,7 @@ ARCHES ?= amd64 arm64
 DIST ?= dist
 GOLANGCI_LINT ?= $(shell command -v golangci-lint || echo "$$(go env GOPATH)/bin/golangci-lint")
 
-.PHONY: build packages test lint apidiff check bench soak
+.PHONY: build packages test lint apidiff check bench soak stories
 
 build:
 	CGO_ENABLED=0 go build -trimpath -ldflags "-s -w -X main.version=$(VERSION)" -o bouncetail ./cmd/bouncetail
@@ -32,3 +32,7 @@ bench:
 soak: SEED ?= $(shell date +%s)
 soak:
 	go test ./cmd/bouncetail -run 'RotationsAndKills|FullDisk|BadReceivers|Floods' -v -parallel 3 -timeout 30m -soak -seed $(SEED)
+
+# Scores the list on twelve weeks of a sender's life, with its bad days.
+stories: build
+	for seed in 1 2 3; do python3 testdata/stories/stories.py --check --seed $$seed ./bouncetail || exit; done

@@ -52,9 +52,11 @@ type loader struct {
 
 func newLoader() *loader {
 	return &loader{
-		book:      phrasebook{ids: map[string]setID{}, entries: make([]entry, 0, 8192)},
-		providers: providerTable{map[string]string{}, map[string]string{}, map[string]bool{}, map[string]string{}},
-		digest:    sha256.New(),
+		book: phrasebook{ids: map[string]setID{}, entries: make([]entry, 0, 8192)},
+		providers: providerTable{
+			byMX: map[string]string{}, byDomain: map[string]string{}, names: map[string]bool{}, major: map[string]string{}, stockMeansDead: map[string]bool{},
+		},
+		digest: sha256.New(),
 	}
 }
 

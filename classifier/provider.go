@@ -1,20 +1,26 @@
 package classifier
 
-import "strings"
+import (
+	"slices"
+	"strings"
+)
 
 // provider is a [provider.NAME] table of a rule file.
 type provider struct {
 	MX      []string `toml:"mx"`
 	Domains []string `toml:"domains"`
 	Major   string   `toml:"major"`
+	// StockMeansDead says that it answers for a dead address in RFC 5321's stock words.
+	StockMeansDead bool `toml:"stock_means_dead"`
 }
 
 // providerTable tells who runs a mail server.
 type providerTable struct {
-	byMX     map[string]string // by suffix
-	byDomain map[string]string // "yahoo.*" is kept as "yahoo."
-	names    map[string]bool   // the last two labels of each MX suffix, and the first of each domain
-	major    map[string]string // has every provider; "" unless it is a major one
+	byMX           map[string]string // by suffix
+	byDomain       map[string]string // "yahoo.*" is kept as "yahoo."
+	names          map[string]bool   // the last two labels of each MX suffix, and the first of each domain
+	major          map[string]string // has every provider; "" unless it is a major one
+	stockMeansDead map[string]bool
 }
 
 func (t *providerTable) add(name string, p provider) {
@@ -25,6 +31,9 @@ func (t *providerTable) add(name string, p provider) {
 	for _, domain := range p.Domains {
 		domain = strings.ToLower(strings.TrimSuffix(domain, "*"))
 		t.byDomain[domain], t.names[domain[:strings.IndexByte(domain, '.')+1]] = name, true
+	}
+	if p.StockMeansDead {
+		t.stockMeansDead[name] = true
 	}
 	if p.Major != "" || t.major[name] == "" {
 		t.major[name] = p.Major
@@ -64,4 +73,23 @@ func (t *providerTable) find(mx, recipient string) string {
 
 func lastTwoLabels(host string) string {
 	return host[strings.LastIndexByte(host[:max(0, strings.LastIndexByte(host, '.'))], '.')+1:]
+}
+
+// ProviderOfMX returns who runs a mail server, by its name alone, or "".
+func (c *Classifier) ProviderOfMX(host string) string { return c.providers.find(host, "") }
+
+// ProviderOfDomain returns the provider whose own domain this surely is, or "". The
+// domain must be in lower case. One that fits only a pattern may be a typing error.
+func (c *Classifier) ProviderOfDomain(domain string) string {
+	if strings.HasSuffix(domain, ".") {
+		return ""
+	}
+	return c.providers.byDomain[domain]
+}
+
+// RestsOnStockWords reports whether a hard verdict has nothing for it but the stock
+// words of RFC 5321, from a provider that is not known to mean a dead address by them.
+func (c *Classifier) RestsOnStockWords(v Verdict, enhancedCode string) bool {
+	codeAgrees := slices.Contains([]string{"5.1.1", "5.1.2", "5.1.3", "5.1.6", "5.1.10", "5.2.1"}, enhancedCode)
+	return v.Class == Hard && strings.HasPrefix(v.Rule, "stock-") && !codeAgrees && !c.providers.stockMeansDead[v.Provider]
 }

@@ -43,7 +43,13 @@ type Config struct {
 	Metrics Metrics `toml:"metrics"`
 	// Fleet joins this host to others that keep the same list.
 	Fleet Fleet `toml:"fleet"`
+
+	// unused are the keys in the file that no longer have any effect.
+	unused []string
 }
+
+// UnusedKeys returns the keys that the file sets and that no longer have any effect.
+func (c *Config) UnusedKeys() []string { return c.unused }
 
 // Reading is what a parser must be told because the log does not say it.
 type Reading struct {
@@ -148,13 +154,21 @@ type Policy struct {
 	// SuppressSoftFor is how long a suppression for soft failures lasts.
 	SuppressSoftFor Duration `toml:"suppress_soft_for"`
 	// TrustDomainFor is how long after a domain took mail a domain_unknown failure
-	// there goes to review instead of suppressing. It is at most 30 days.
+	// there goes to review instead of making a provisional entry. It is at most 30 days, and off if zero.
 	TrustDomainFor Duration `toml:"trust_domain_for"`
-	// OutageAfter is how long after the last remote delivery connection and DNS
-	// failures stop counting as strikes, since the fault may be ours.
+	// OutageAfter is how long before a message's first try some remote mail must at the
+	// earliest have been delivered for its connection or DNS failure to count as a strike.
 	OutageAfter Duration `toml:"outage_after"`
 	// RememberFor is how long an address is known after it took mail. A hash of it is kept for that time.
 	RememberFor Duration `toml:"remember_for"`
+	// ProvisionalFor is how long a hard bounce that nothing corroborates suppresses. With zero, it does so for good.
+	ProvisionalFor DurationOrZero `toml:"provisional_for"`
+	// ConfirmAfter is how long after the first a second hard bounce confirms it.
+	ConfirmAfter Duration `toml:"confirm_after"`
+	// WitnessWithin is how long a delivery to a domain shows that its server works.
+	WitnessWithin Duration `toml:"witness_within"`
+	// LiftHardWithin is how long after a hard bounce a delivery by the same host or provider lifts the entry. With zero, none does.
+	LiftHardWithin DurationOrZero `toml:"lift_hard_within"`
 }
 
 // History bounds the stored attempts, deliveries included.
@@ -169,23 +183,26 @@ type History struct {
 type Brake struct {
 	// Enabled lets the brake trip.
 	Enabled bool `toml:"enabled"`
-	// Window is the time over which hard bounces are counted. It is at most 2 hours.
-	Window Duration `toml:"window"`
-	// Recipients is how many distinct recipients must bounce hard at one domain or
-	// provider within Window to trip the brake.
+	// Recipients is the score at which the brake trips for a domain, a provider or an MX host.
+	// A stranger's hard bounce adds 1, and the score goes up to twice this.
 	Recipients int `toml:"recipients"`
-	// Share is the fraction of the attempts at that domain or provider that must also
-	// be hard bounces. It is over 0 and at most 1.
-	Share float64 `toml:"share"`
-	// Deliveries is how many deliveries the domain or provider must have taken for the
-	// brake to cover it.
-	Deliveries int `toml:"deliveries"`
-	// DeliveriesWithin is the time over which Deliveries are counted. It is at most 30
-	// days.
-	DeliveriesWithin Duration `toml:"deliveries_within"`
-	// Domains is how many distinct domains must be unknown within Window, while no
-	// remote mail is delivered, to trip the brake.
+	// Domains is the same for our resolver or a relay, where each domain counts once.
 	Domains int `toml:"domains"`
+	// KnownWeight is what the hard bounce of an address that has taken mail adds.
+	KnownWeight int `toml:"known_weight"`
+	// DeliveryWeight is what a delivery takes off.
+	DeliveryWeight int `toml:"delivery_weight"`
+	// TakeBack is how long before the score was last 0 the entries begin that a brake takes back.
+	TakeBack Duration `toml:"take_back"`
+
+	// Window is accepted, and has no effect.
+	Window Duration `toml:"window"`
+	// Share is accepted, and has no effect.
+	Share float64 `toml:"share"`
+	// Deliveries is accepted, and has no effect.
+	Deliveries int `toml:"deliveries"`
+	// DeliveriesWithin is accepted, and has no effect.
+	DeliveriesWithin Duration `toml:"deliveries_within"`
 }
 
 // Enforce configures the policy service for Postfix.

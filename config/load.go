@@ -41,6 +41,12 @@ func Load(path string) (*Config, error) {
 		c.API.Listen = ""
 	}
 
+	for _, key := range []string{"window", "share", "deliveries", "deliveries_within"} {
+		if meta.IsDefined("brake", key) {
+			c.unused = append(c.unused, "brake."+key)
+		}
+	}
+
 	problems := unknownKeys(meta)
 	if len(problems) == 0 { // A mistyped key would be reported again as a missing one.
 		problems = c.check()

@@ -33,6 +33,8 @@ func (p *problems) brake(c Brake) {
 	p.atLeast("brake.recipients", c.Recipients, 1)
 	p.atLeast("brake.deliveries", c.Deliveries, 1)
 	p.atLeast("brake.domains", c.Domains, 1)
+	p.atLeast("brake.known_weight", c.KnownWeight, 1)
+	p.atLeast("brake.delivery_weight", c.DeliveryWeight, 1)
 	p.share("brake.share", c.Share)
 }
 

@@ -39,6 +39,9 @@ paths:
         - {name: search, in: query, schema: {type: string}}
         - {$ref: "#/components/parameters/recipient"}
         - {$ref: "#/components/parameters/domain"}
+        - {$ref: "#/components/parameters/sender"}
+        - {name: provider, in: query, schema: {type: string}}
+        - {name: relay, in: query, schema: {type: string}}
         - {name: state, in: query, schema: {type: string}}
         - {name: reason, in: query, schema: {type: string}}
         - {name: source, in: query, schema: {type: string}}
@@ -333,6 +336,7 @@ components:
         relay: {type: string}
         relay_ip: {type: string}
         relay_port: {type: integer}
+        internal_relay: {type: boolean}
         sending_ip: {type: string}
         class: {type: string, enum: [delivered, hard, soft, block, unknown]}
         reason: {type: string}
@@ -346,6 +350,8 @@ components:
     Entry:
       type: object
       properties:
+        provisional: {type: boolean}
+        provisional_reason: {type: string, enum: [domain_unknown, stock_words, no_witness]}
         recipient: {type: string}
         state: {type: string, enum: [suppressed, paused]}
         class: {type: string}
@@ -412,6 +418,7 @@ components:
         at: {type: string, format: date-time}
         what: {type: string}
         outcome: {type: string}
+        provisional: {type: boolean}
         state: {type: string}
         by: {type: string}
         origin: {type: string}

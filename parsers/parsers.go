@@ -4,6 +4,7 @@ package parsers
 
 import (
 	"errors"
+	"net/netip"
 	"strings"
 	"time"
 
@@ -39,6 +40,8 @@ type Attempt struct {
 	RelayIP   string `json:"relay_ip,omitempty"`
 	RelayPort int    `json:"relay_port,omitempty"` // 0 where the log does not say
 	SendingIP string `json:"sending_ip"`
+	// InternalRelay says that the peer is one of Options.InternalRelays.
+	InternalRelay bool `json:"internal_relay,omitempty"`
 
 	classifier.Verdict // empty until Classify is called
 }
@@ -64,6 +67,16 @@ func (a *Attempt) Classify(c *classifier.Classifier) {
 // QueuedAt returns when the message entered the queue or, where the log does not say, the attempt's time.
 func (a *Attempt) QueuedAt() time.Time {
 	return a.Time.Add(-time.Duration(a.DelaySeconds * float64(time.Second)))
+}
+
+// AtPrivatePeer reports whether the peer has a private or a loopback address.
+func (a *Attempt) AtPrivatePeer() bool {
+	// Only these begin such an address, which spares parsing nearly all others.
+	if !strings.HasPrefix(a.RelayIP, "1") && !strings.Contains(a.RelayIP, ":") {
+		return false
+	}
+	addr, _ := netip.ParseAddr(a.RelayIP) // The zero address is neither.
+	return addr.IsPrivate() || addr.IsLoopback()
 }
 
 // These are the statuses of a mail that ends without a try. A parser gives them only with Options.Untried.
@@ -98,7 +111,7 @@ type Route string
 // The routes.
 const (
 	Remote  Route = "remote"  // another site's server, whether or not it was reached
-	Local   Route = "local"   // a mailbox, a pipe, LMTP or one of the MTA's own rules
+	Local   Route = "local"   // a mailbox, a pipe, LMTP, one of the MTA's own rules, or a refusal by one of our own machines
 	Handoff Route = "handoff" // taken by a filter or another instance, which will try in its turn
 )
 
@@ -114,7 +127,8 @@ type Options struct {
 	// CampaignHeader names the logged header that gives Attempt.Campaign.
 	CampaignHeader string
 
-	// InternalRelays lists the peers to which a delivery is a Handoff: host
+	// InternalRelays lists the peers to which a delivery is a Handoff, and a failure
+	// at which is Local if they have a private or loopback address: host
 	// names, addresses or CIDR prefixes, the first two with an optional port.
 	// Nil means 127.0.0.1 and ::1 on any port but 25.
 	InternalRelays []string

@@ -72,7 +72,7 @@ func TestStateWrittenWhileTheClockWasAhead(t *testing.T) {
 		},
 		"the brake lets go": {
 			repeated(25, ahead.Add(-time.Hour), "a#@example.com", "250 Ok") + repeated(25, ahead, "b#@example.com", noSuchUser),
-			repeated(1, now, "gone@example.com", noSuchUser),
+			repeated(25, now.Add(-time.Minute), "c#@example.com", "250 Ok") + repeated(1, now, "gone@example.com", noSuchUser),
 			func(st service.Status) bool { return st.Suppressed == 1 },
 		},
 		"a domain can die": {

@@ -191,6 +191,7 @@ func TestStalwartsWebhook(t *testing.T) {
 	batch := `{"events":[` + fmt.Sprintf(failure, 1, "") + "," + fmt.Sprintf(failure, 2, "gone@example.com") + "]}"
 	contains(t, h.call(200, "POST", stalwartHook, batch), `"processed":1,"failed":1,"total":2`)
 	attempts := strings.Count(sample(t, "stalwart/v0.16-batch.truth.jsonl"), "\n") + 1
+	h.awaitArchived(`"cause":"expired"`) // The sample is old, and has a provisional entry.
 	h.settle(attempts)
 	list, events := h.run("suppressions", "list", "--json"), h.read("events.jsonl")
 	contains(t, list, "gone@example.com")

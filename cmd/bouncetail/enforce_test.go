@@ -68,6 +68,26 @@ func TestEnforcement(t *testing.T) {
 	contains(t, policyClient(t, address)("full@example.com"), "action=450 4.7.1")
 }
 
+func TestIncomingMailForOurOwnUsersIsNeverRefused(t *testing.T) {
+	t.Parallel()
+	address := freeAddress(t)
+	h := newHost(t, "internal_relays = ['10.0.0.5']\n"+followMailLog+"[enforce]\nlisten = '"+address+"'\n")
+	for user, backEnd := range map[string]string{"named": "10.0.0.5", "unnamed": "10.0.0.6"} {
+		h.append("mail.log", strings.ReplaceAll(postfixLine(time.Now(), "A1", user+"@example.com", noSuchUser), "192.0.2.1", backEnd))
+	}
+	h.start()
+	h.settle(2)
+	ask := policyClient(t, address)
+	for request, want := range map[string]string{
+		"named@example.com": "DUNNO",
+		"unnamed@example.com\nclient_address=203.0.113.9":                  "DUNNO",
+		"unnamed@example.com\nclient_address=203.0.113.9\nsasl_username=a": "550",
+		"unnamed@example.com\nclient_address=127.0.0.1":                    "550",
+	} {
+		contains(t, ask(request), "action="+want)
+	}
+}
+
 func TestAFullQueueIsAlertedOnAndMadeGood(t *testing.T) {
 	t.Parallel()
 	r := newReceiver(t)
@@ -75,7 +95,7 @@ func TestAFullQueueIsAlertedOnAndMadeGood(t *testing.T) {
 	h := newHost(t, "max_backlog = 40\n"+followMailLog+r.sink()+"events = ['suppression.*']\n"+archiveSink+"events = ['alert.*']\n")
 	bounce := func(from, to int) {
 		for i := from; i < to; i++ {
-			h.append("mail.log", postfixLine(time.Now(), fmt.Sprint("A", i), fmt.Sprintf("user%d@example.com", i), noSuchUser))
+			h.append("mail.log", postfixLine(time.Now(), fmt.Sprint("A", i), fmt.Sprintf("user@example%d.com", i), noSuchUser))
 		}
 	}
 	alerted := func(key string) {
@@ -98,7 +118,7 @@ func TestAFullQueueIsAlertedOnAndMadeGood(t *testing.T) {
 	for _, e := range r.events() {
 		got += string(e.Data)
 	}
-	contains(t, got, "user44@example.com")
+	contains(t, got, "user@example44.com")
 }
 
 func TestRefusedEventsAreRetriedOnRequest(t *testing.T) {

@@ -23,6 +23,8 @@ deliver_drop_privilege
 queue_only
 keep_environment =
 tls_advertise_hosts =
+domainlist local_domains =
+hostlist relay_from_hosts = 127.0.0.1
 acl_smtp_rcpt = rcpt
 acl_smtp_data = data
 %[4]s
@@ -65,6 +67,7 @@ func newExim(t *testing.T, headings ...string) *mta {
 	}
 	exim := program + " -C " + m.path("exim.conf")
 	m.serve, m.flush, m.queue = exim+" -bdf", exim+" -qff", exim+" -bp"
+	m.emptyQueue = "rm -f spool/input/* spool/db/*"
 	m.rotation = "nocreate"
 	return m
 }

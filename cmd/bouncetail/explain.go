@@ -34,6 +34,9 @@ func printStory(p *printer, s query.Story) {
 	} else {
 		p.field("state", fmt.Sprintf("%s since %s (%s)", entry.State, display.Time(entry.CreatedAt), entry.Source))
 		p.field("reason", fmt.Sprintf("%s (%s)", entry.Reason, entry.Class))
+		if entry.Provisional {
+			p.paragraph("provisional", entry.ProvisionalReason.Meaning())
+		}
 		p.paragraph("note", entry.Note)
 		if entry.Evidence != nil {
 			printEvidence(p, "evidence", entry.Evidence)

@@ -5,6 +5,8 @@ package main
 import (
 	"errors"
 	"fmt"
+	"io"
+	"net"
 	"net/smtp"
 	"net/textproto"
 	"os"
@@ -39,6 +41,7 @@ type mta struct {
 	serve      string                     // script that runs it in the foreground
 	flush      string                     // script that tries all queued mail
 	queue      string                     // script that prints nothing if there is none
+	emptyQueue string                     // script that deletes all queued mail
 	rotation   string                     // logrotate's directives for mtaLog
 	stopServer func()
 }
@@ -309,6 +312,29 @@ func (m *mta) expectPassage(to string) {
 	m.awaitDelivery(to)
 }
 
+// expectOutsidersToPass has a client that is not one of our senders mail listedAddress,
+// which the peer defers, so that the entry stays.
+func (m *mta) expectOutsidersToPass() {
+	dialer := net.Dialer{LocalAddr: &net.TCPAddr{IP: net.IPv4(127, 0, 0, 9)}}
+	conn, err := dialer.Dial("tcp", m.address)
+	check(m.t, err)
+	c, err := smtp.NewClient(conn, "mx.sender.example")
+	check(m.t, err)
+	defer c.Close()
+	check(m.t, errors.Join(c.Mail("customer@example.net"), c.Rcpt(listedAddress)))
+	body, err := c.Data()
+	check(m.t, err)
+	lift := m.peer.Refuse(string(classifier.PhaseRcpt), "450 4.2.0 Greylisted")
+	defer lift()
+	_, err = io.WriteString(body, "Subject: Hello\r\n\r\nHello.\r\n")
+	check(m.t, errors.Join(err, body.Close()))
+	m.sh(m.flush)
+	eventually(m.t, "the outsider's mail to be tried", func() bool {
+		return strings.Contains(m.run("trace", "--sender", "example.net"), "Still in the queue (greylisted)")
+	})
+	m.sh(m.emptyQueue)
+}
+
 // testEnforcement has listedAddress bounce and then meet expectRefusal. It leaves
 // bouncetail stopped, and the address alive again at the peer.
 func (m *mta) testEnforcement(expectRefusal func(to string)) {
@@ -327,6 +353,7 @@ func (m *mta) testEnforcement(expectRefusal func(to string)) {
 	m.expectListed(listedAddress)
 	contains(m.t, m.run("trace", listedAddress), "Bounced (user_unknown)", "Refused by our own server")
 	contains(m.t, m.run("suppressions", "list", "--json"), entry)
+	m.expectOutsidersToPass()
 	if st := m.status(); st.Review > 0 || len(st.Alerts) > 0 {
 		m.t.Errorf("our own refusals were taken for evidence: %+v", st)
 	}

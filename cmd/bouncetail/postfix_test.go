@@ -83,6 +83,7 @@ func newPostfix(t *testing.T, headings ...string) *mta {
 	m.setUp = func(lifetime string) {
 		m.write("etc/main.cf", fmt.Sprintf(postfixMain, m.dir, nextHop(m.peer.Addr), nextHop(m.down), lifetime)+m.recipes["/etc/postfix/main.cf"])
 		m.write("etc/master.cf", fmt.Sprintf(postfixMaster, m.address))
+		m.write("etc/own_senders", m.recipes["/etc/postfix/own_senders"])
 		m.write("etc/header_checks", m.recipes["/etc/postfix/header_checks"])
 		m.sh("touch -d yesterday etc/*") // Postfix waits for fresh files to settle.
 	}
@@ -91,6 +92,7 @@ func newPostfix(t *testing.T, headings ...string) *mta {
 		mount --rbind dev /dev
 		postfix start-fg`
 	m.flush, m.queue = "postqueue -f", "postqueue -j"
+	m.emptyQueue = "postsuper -d ALL"
 	m.rotation = fmt.Sprintf("create 644\npostrotate\nkill -HUP %d\nendscript", rsyslogd.Process.Pid)
 	return m
 }
@@ -100,13 +102,13 @@ func TestPostfixBounces(t *testing.T) {
 }
 
 func TestPostfixPolicyService(t *testing.T) {
-	m := newPostfix(t, "Policy service")
+	m := newPostfix(t, "Your own senders", "Policy service")
 	m.testEnforcement(m.expectRefusal)
 	m.expectPassage(listedAddress)
 }
 
 func TestPostfixTable(t *testing.T) {
-	m := newPostfix(t, "Table")
+	m := newPostfix(t, "Your own senders", "Table")
 	m.testEnforcement(m.expectRefusal)
 	m.expectRefusal(listedAddress)
 }

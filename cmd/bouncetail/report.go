@@ -37,12 +37,12 @@ A FILE is whatever scan takes. Without one, stdin is read. A TIME is a date,
 			if err != nil {
 				return err
 			}
-			cfg, err := e.load(e.configFile())
+			cfg, rules, err := e.rules()
 			if err != nil {
 				return err
 			}
-			p, b, outside := e.printer(), report.New(cfg.Policy), 0
-			err = f.scan(e, files, p, func(a *parsers.Attempt) error {
+			p, b, outside := e.printer(), report.New(cfg, rules), 0
+			err = f.scan(cfg, rules, files, p, func(a *parsers.Attempt) error {
 				if within(a.Time) {
 					b.Add(a)
 				} else {

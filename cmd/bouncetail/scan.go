@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
+	"github.com/bouncetail/bouncetail/classifier"
 	"github.com/bouncetail/bouncetail/config"
 	"github.com/bouncetail/bouncetail/internal/display"
 	"github.com/bouncetail/bouncetail/internal/fault"
@@ -26,16 +27,12 @@ func (f *scanFlags) register(cmd *cobra.Command) {
 }
 
 // scan calls fn with each attempt in the files, or in stdin. Fn may print to p.
-func (f *scanFlags) scan(e *env, files []string, p *printer, fn func(*parsers.Attempt) error) error {
+func (f *scanFlags) scan(cfg *config.Config, rules *classifier.Classifier, files []string, p *printer, fn func(*parsers.Attempt) error) error {
 	if len(files) == 0 {
 		if isTerminal(os.Stdin) {
 			return fault.Invalidf("name a log, such as /var/log/mail.log, or pipe one in")
 		}
 		files = []string{"-"}
-	}
-	cfg, rules, err := e.rules()
-	if err != nil {
-		return err
 	}
 	options, err := cfg.ParserOptions(config.Source{Reading: config.Reading{Timezone: f.timezone}})
 	if err != nil {
@@ -70,6 +67,10 @@ Maildir. Logs are read oldest first. Without one, stdin is read.`,
 			if asCSV && e.json {
 				return fault.Invalidf("give only one of --csv and --json")
 			}
+			cfg, rules, err := e.rules()
+			if err != nil {
+				return err
+			}
 			p := e.printer("TIME", "STATUS", "CLASS", "REASON", "RECIPIENT", "DIAGNOSTIC")
 			show := func(a *parsers.Attempt) error {
 				p.item(a, func() {
@@ -80,7 +81,7 @@ Maildir. Logs are read oldest first. Without one, stdin is read.`,
 			if asCSV {
 				show = attemptsAsCSV(csv.NewWriter(p.out))
 			}
-			return p.close(f.scan(e, files, p, show))
+			return p.close(f.scan(cfg, rules, files, p, show))
 		},
 	}
 	f.register(cmd)

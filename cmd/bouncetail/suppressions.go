@@ -33,13 +33,16 @@ func suppressionsCommand(e *env) *cobra.Command {
 // that makes a query of them.
 func addFilters(cmd *cobra.Command) func() (url.Values, error) {
 	return addQueryFlags(cmd, map[string]string{
-		"domain": "only addresses at this `DOMAIN`",
-		"search": "only addresses with this `TEXT` in them",
-		"reason": "only entries with this `REASON`, such as user_unknown",
-		"state":  "only entries in this `STATE`: suppressed or paused",
-		"source": "only entries from this `SOURCE`: automatic, manual or import",
-		"since":  "only entries made since this `TIME`, such as 2026-12-20 or 7d",
-		"until":  "only entries made before this `TIME`",
+		"domain":   "only addresses at this `DOMAIN`",
+		"sender":   "only entries caused by mail from this `SENDER`: an address, pattern or domain",
+		"provider": "only entries caused by a reply of this `PROVIDER`, such as google",
+		"relay":    "only entries caused by a reply of this `HOST`, by name or address",
+		"search":   "only addresses with this `TEXT` in them",
+		"reason":   "only entries with this `REASON`, such as user_unknown",
+		"state":    "only entries in this `STATE`: suppressed or paused",
+		"source":   "only entries from this `SOURCE`: automatic, manual or import",
+		"since":    "only entries made since this `TIME`, such as 2026-12-20 or 7d",
+		"until":    "only entries made before this `TIME`",
 	})
 }
 
@@ -78,6 +81,9 @@ func printEntry(p *printer, entry *policy.Entry) {
 	until := "for good"
 	if entry.ExpiresAt != nil {
 		until = display.Time(*entry.ExpiresAt)
+	}
+	if entry.Provisional {
+		until += " (provisional)"
 	}
 	p.row(entry.Recipient, string(entry.State), string(entry.Reason), string(entry.Source), display.Time(entry.CreatedAt), until)
 }
@@ -202,18 +208,35 @@ it only when --yes is given too.`,
 
 func previewRemoval(cmd *cobra.Command, e *env, params url.Values) error {
 	const shown = 20
-	n := 0
-	err := printEach(cmd, e, "/api/suppressions", params, e.entryPrinter(), func(p *printer, entry *policy.Entry) {
-		if n++; n <= shown {
-			printEntry(p, entry)
-		}
-	})
-	if err == nil && e.json {
-		cmd.PrintErrln("Nothing was removed. Add --yes to remove these.")
-	} else if err == nil {
-		cmd.PrintErrf("This selects %s. Nothing was removed; add --yes to remove them.\n", display.Plural(n, "address"))
+	c, err := e.client()
+	if err != nil {
+		return err
 	}
-	return err
+	var selected, byPeople int
+	p := e.entryPrinter()
+	err = p.close(api.Each(cmd.Context(), c, "/api/suppressions", params, func(entry *policy.Entry) error {
+		selected++
+		show := selected <= shown
+		if entry.Source != policy.Automatic { // These are shown however many others come before them.
+			byPeople++
+			show = show || byPeople <= shown
+		}
+		p.item(entry, func() {
+			if show {
+				printEntry(p, entry)
+			}
+		})
+		return p.err
+	}))
+	if err != nil {
+		return err
+	}
+	cmd.PrintErrf("This selects %s. Nothing was removed; add --yes to remove them.\n", display.Plural(selected, "address"))
+	if byPeople > 0 {
+		cmd.PrintErrf("A person added or imported %s of them (source manual or import), perhaps\n"+
+			"because they asked to get no mail. To keep those, add --source automatic.\n", display.Count(byPeople))
+	}
+	return nil
 }
 
 func remove(cmd *cobra.Command, e *env, c *api.Client, addresses []string, forget bool) error {

@@ -82,7 +82,7 @@ type Agent struct {
 // New returns an agent that has not changed anything yet.
 func New(o Options) (*Agent, error) {
 	a := &Agent{
-		List:       list.New(o.Config),
+		List:       list.New(o.Config, o.Classifier),
 		Monitor:    monitor.New(o.Config.Reputation, o.Classifier, sendingIPs(o)),
 		Outbox:     outbox.New(o.Store, o.Sinks, o.Counters, o.Log),
 		classifier: o.Classifier,
@@ -217,5 +217,4 @@ func (a *Agent) discard() {
 	}
 	a.batch.Discard()
 	a.Monitor.Discard()
-	a.List.Discard()
 }

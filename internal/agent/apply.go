@@ -28,7 +28,7 @@ func (a *Agent) read(b *batch.Batch, s *source, c tailer.Chunk) {
 		if mustWait {
 			s.addWaiting(b, attempt)
 		} else {
-			a.Apply(b, attempt, batch.Arrival{Past: s.firstRun})
+			a.Apply(b, attempt, s.arrival())
 		}
 	}, func(line string, err error) {
 		lines.Unreadable++
@@ -54,12 +54,15 @@ func (a *Agent) Apply(b *batch.Batch, attempt *parsers.Attempt, from batch.Arriv
 		a.forwarder.Forward(b, &in)
 		return
 	}
-	if !remote || in.Untried() {
+	if in.Untried() {
 		return
 	}
-	alerts.CloseEnded(b, in.Clock)
-	b.Rates.Counts(in.Clock, in.Provider).Add(in.Class)
-	endsFailure := a.Monitor.Add(b, &in)
+	endsFailure := false
+	if remote {
+		alerts.CloseEnded(b, in.Clock)
+		b.Rates.Counts(in.Clock, in.Provider).Add(in.Class)
+		endsFailure = a.Monitor.Add(b, &in)
+	}
 	a.List.Apply(b, &in, endsFailure)
 }
 

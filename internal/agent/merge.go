@@ -54,7 +54,7 @@ func (all sources) oldestWaiting(now time.Time) *source {
 // applyWaiting applies the attempts whose turn has come, and reports whether there were any.
 func (a *Agent) applyWaiting(b *batch.Batch) (applied bool) {
 	for s := a.sources.oldestWaiting(b.Now); s != nil; s = a.sources.oldestWaiting(b.Now) {
-		a.Apply(b, &s.waiting[0], batch.Arrival{Past: s.firstRun})
+		a.Apply(b, &s.waiting[0], s.arrival())
 		s.waiting = s.waiting[1:]
 		if len(s.waiting) == 0 {
 			s.waiting = nil // This lets go of the chunk's text.
@@ -73,7 +73,7 @@ func (a *Agent) applyOrphans(b *batch.Batch) {
 			continue
 		}
 		for _, attempt := range b.Sources.Waiting(name) {
-			a.Apply(b, &attempt, batch.Arrival{Past: true})
+			a.Apply(b, &attempt, batch.Arrival{Source: name, Past: true})
 		}
 		b.Sources.SetWaiting(name, nil)
 	}

@@ -106,6 +106,8 @@ func (s *source) follow(ctx context.Context, arrived func()) error {
 	return err
 }
 
+func (s *source) arrival() batch.Arrival { return batch.Arrival{Source: s.Name, Past: s.firstRun} }
+
 func (s *source) hasMore() bool { return !s.ended || len(s.waiting) > 0 }
 
 // behind reports whether some of what is on disk is not yet in the batch.

@@ -79,7 +79,7 @@ func (s server) routes() map[string]route {
 		"GET /api/alerts": {serve: func(*http.Request) (any, error) { return s.service.Query.Alerts() }},
 		"GET /api/rules":  {func(r *http.Request) (any, error) { return pageOf(r, s.service.Rules()) }, paged},
 
-		"GET /api/suppressions":              {s.listSuppressions, paged + "search recipient domain state reason source since until"},
+		"GET /api/suppressions":              {s.listSuppressions, paged + "search recipient domain sender provider relay state reason source since until"},
 		"POST /api/suppressions":             {serve: s.addSuppression},
 		"GET /api/suppressions/{address}":    {serve: s.getSuppression},
 		"PUT /api/suppressions/{address}":    {serve: s.addSuppression},

@@ -37,6 +37,7 @@ func (s server) listSuppressions(r *http.Request) (any, error) {
 	q := r.URL.Query()
 	f := query.Filter{
 		Search: q.Get("search"), Recipient: q.Get("recipient"), Domain: q.Get("domain"),
+		Sender: q.Get("sender"), Provider: q.Get("provider"), Relay: q.Get("relay"),
 		State: policy.State(q.Get("state")), Reason: classifier.Reason(q.Get("reason")), Source: policy.Source(q.Get("source")),
 	}
 	f.Since, f.Until, err = period(q)

@@ -15,6 +15,8 @@ const MaxAhead = 90 * 24 * time.Hour
 // An Arrival says how an attempt reached us.
 type Arrival struct {
 	Origin reputation.Origin
+	// Edge names the edge that read it, and Source the log, where there is one.
+	Edge, Source string
 	// Past says that it is from the backlog of a first run.
 	Past bool
 }

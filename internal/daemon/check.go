@@ -52,6 +52,9 @@ func Check(ctx context.Context, file string, load func(file string) (*config.Con
 	if _, err := LoadRules(cfg.RulesDir); err != nil {
 		return nil, err
 	}
+	for _, key := range cfg.UnusedKeys() {
+		c.warn("%s no longer has any effect, as the brake keeps a score; remove it", key)
+	}
 	creds, credentialsErr := readCredentials(cfg.API)
 	if creds.token != "" && len(creds.token) < 16 {
 		c.warn("the API's token is short enough to guess; make one with 'openssl rand -hex 32'")

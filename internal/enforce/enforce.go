@@ -13,6 +13,7 @@ import (
 	"fmt"
 	"log/slog"
 	"net"
+	"net/netip"
 	"strings"
 	"sync"
 	"time"
@@ -99,7 +100,7 @@ func (s *Server) converse(conn net.Conn, asked func()) error {
 		if err := conn.SetDeadline(time.Now().Add(idleTimeout)); err != nil {
 			return err
 		}
-		var recipient string
+		var r request
 		for {
 			if !lines.Scan() {
 				return lines.Err()
@@ -107,23 +108,43 @@ func (s *Server) converse(conn net.Conn, asked func()) error {
 			if lines.Text() == "" {
 				break
 			}
-			if value, ok := strings.CutPrefix(lines.Text(), "recipient="); ok {
-				recipient = value
-			}
+			r.set(lines.Text())
 		}
 		asked()
-		if _, err := fmt.Fprintf(conn, "action=%s\n\n", s.action(recipient)); err != nil {
+		if _, err := fmt.Fprintf(conn, "action=%s\n\n", s.action(r)); err != nil {
 			return err
 		}
 	}
 }
 
-func (s *Server) action(recipient string) string {
-	e, err := s.Entry(quote(recipient))
+// A request is what we need of Postfix's.
+type request struct{ recipient, client, login string }
+
+func (r *request) set(line string) {
+	switch name, value, _ := strings.Cut(line, "="); name {
+	case "recipient":
+		r.recipient = value
+	case "client_address":
+		r.client = value
+	case "sasl_username":
+		r.login = value
+	}
+}
+
+// fromOutside reports whether the client has a public address and has not logged in.
+func (r *request) fromOutside() bool {
+	client, _ := netip.ParseAddr(r.client)
+	return r.login == "" && client.IsGlobalUnicast() && !client.IsPrivate()
+}
+
+func (s *Server) action(r request) string {
+	e, err := s.Entry(quote(r.recipient))
 	switch {
 	case err != nil:
 		s.Log.Error("cannot look up a recipient; its mail is let through", "error", err)
 	case e == nil:
+	case r.fromOutside() && e.Evidence != nil && e.Evidence.AtPrivatePeer():
+		// A server on our own network refused it, so it is one of our users, and this is their incoming mail.
 	case e.State == policy.Suppressed:
 		return "550 5.7.1 Recipient " + classifier.OwnRefusal
 	case s.IncludePaused:

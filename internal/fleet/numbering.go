@@ -46,7 +46,7 @@ func applyReport(a *agent.Agent, b *batch.Batch, r *Report) {
 		case item.State != nil:
 			a.List.Merge(b, item.Recipient, *item.State, "edge "+edge.Name)
 		default:
-			a.Apply(b, attempt, batch.Arrival{Origin: item.Origin, Past: item.Past})
+			a.Apply(b, attempt, batch.Arrival{Origin: item.Origin, Edge: edge.Name, Past: item.Past})
 			edge.LastAttempt = attempt.Time
 		}
 	}

@@ -147,19 +147,33 @@ func (t *threads) gather(ctx context.Context, st *store.Store, m *Matcher, limit
 		found[r.Position] = r.Copy(r.Index)
 		t.add(found[r.Position])
 	}
+	// A search by recipient alone passes over none of its mails' attempts, so their threads need following only from where it stops.
+	byRecipient := m.Filter == Filter{Q: m.Q}
+	mails := 0
+	from := store.End
 	_, err = search(ctx, st, store.End, m.wantsBlock, func(r store.Row) bool {
-		if !fits(m, r) || t.has(r) {
+		if !fits(m, r) {
 			return true
 		}
-		more = len(found) == limit
-		if !more {
-			take(r)
+		if !t.has(r) {
+			more = mails == limit
+			mails++
 		}
-		return !more
+		if more {
+			return false
+		}
+		take(r)
+		recipients := r.Recipients()
+		byRecipient = byRecipient && recipients[0] == m.key
+		from = r.Position
+		return len(found) < maxTries
 	})
+	if !byRecipient {
+		from = store.End
+	}
 	for hop, followed := 0, 0; err == nil && followed < len(t.all) && hop <= maxHops; hop++ {
 		followed = len(t.all)
-		_, err = search(ctx, st, store.End, t.wantsBlock, func(r store.Row) bool {
+		_, err = search(ctx, st, from, t.wantsBlock, func(r store.Row) bool {
 			if found[r.Position] == nil && t.has(r) {
 				take(r)
 			}

@@ -28,7 +28,7 @@ func (l *List) Merge(b *batch.Batch, address string, theirs policy.RecipientStat
 	err := l.complete(e, b.Now)
 	stale := e.Expired(b.Now) || e.Rank() != policy.RankPerson && !e.CreatedAt.After(removedAt)
 	if err == nil && !stale && !state.Entry.Outweighs(e) {
-		put(b, e, by)
+		l.put(b, e, by)
 		return
 	}
 	if err == nil && !stale && e.Rank() == policy.RankPerson {
@@ -48,7 +48,7 @@ func Mirror(b *batch.Batch, key string, e *policy.Entry) {
 	state.Entry = e
 	b.Recipients.Set(key, state)
 	switch {
-	case e != nil && (old == nil || old.State != e.State || old.Class != e.Class):
+	case e != nil && (old == nil || old.State != e.State || old.Class != e.Class || old.Provisional && e.Permanent()):
 		b.Emit(sinks.SuppressionAdded, e.CreatedAt, e)
 	case e == nil && old != nil:
 		b.Emit(sinks.SuppressionRemoved, b.Now, removal{old, causeHub})

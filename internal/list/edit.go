@@ -27,8 +27,16 @@ func (l *List) complete(e *policy.Entry, now time.Time) error {
 	e.Reason = cmp.Or(e.Reason, classifier.ReasonUnknown)
 	e.Class = e.Reason.Class()
 	e.CreatedAt = batch.Storable(e.CreatedAt, now)
+	stockWords := false
 	if e.Evidence != nil {
 		e.Evidence.Time = batch.Storable(e.Evidence.Time, now)
+		stockWords = l.rules.RestsOnStockWords(e.Evidence.Verdict, e.Evidence.EnhancedCode)
+	}
+	// This follows from the other fields, so an export need not carry it.
+	e.Provisional = e.Source == policy.Automatic && e.Class == classifier.Hard && e.ExpiresAt != nil
+	e.ProvisionalReason = ""
+	if e.Provisional {
+		e.ProvisionalReason = cmp.Or(policy.DoubtAbout(e.Reason, stockWords), policy.DoubtNoWitness)
 	}
 	switch {
 	case l.policy.Protects(e.Recipient):
@@ -59,8 +67,13 @@ func (l *List) Add(b *batch.Batch, e *policy.Entry, by string) (*policy.Entry, e
 		return nil, fault.Invalidf("expires_at is in the past")
 	}
 	state := b.Recipients.Get(e.Recipient)
-	if !state.Entry.Outweighs(e) {
-		put(b, e, by)
+	if old := state.Entry; !old.Outweighs(e) {
+		if old.Rank() == policy.RankProvisional && e.Reason == classifier.ReasonUnknown {
+			e.Class = old.Class
+			e.Reason = old.Reason
+			e.Evidence = old.Evidence
+		}
+		l.put(b, e, by)
 		return e, nil
 	}
 	confirm(b, state, e.Source, by)
@@ -101,7 +114,7 @@ func (l *List) Import(b *batch.Batch, entries []*policy.Entry, by string) Import
 			}
 			done.Kept++
 		default:
-			put(b, e, by)
+			l.put(b, e, by)
 			done.Added++
 		}
 	}
@@ -109,9 +122,12 @@ func (l *List) Import(b *batch.Batch, entries []*policy.Entry, by string) Import
 }
 
 // put puts an entry on the list in place of any other.
-func put(b *batch.Batch, e *policy.Entry, by string) {
+func (l *List) put(b *batch.Batch, e *policy.Entry, by string) {
 	state := b.Recipients.Get(e.Recipient)
 	state.Entry = e
+	if e.Provisional && state.FirstBounce == nil {
+		l.policy.RememberBounce(&state, e.CreatedAt, b.Now)
+	}
 	b.Recipients.Set(e.Recipient, state)
 	b.Review.Set(e.Recipient, nil)
 	b.Trail.Add(e.Recipient, store.Record{At: b.Now, What: "added", State: e.State, By: by, Note: e.Note})
@@ -124,6 +140,8 @@ func confirm(b *batch.Batch, state policy.RecipientState, source policy.Source, 
 		return
 	}
 	state.Entry.Source = source
+	state.Entry.Provisional = false
+	state.Entry.ProvisionalReason = ""
 	b.Review.Set(state.Entry.Recipient, nil)
 	amend(b, state, store.Record{What: "confirmed", By: by})
 }

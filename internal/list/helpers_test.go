@@ -1,8 +1,11 @@
 package list
 
 import (
+	"cmp"
 	"encoding/json"
 	"fmt"
+	"maps"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -12,6 +15,7 @@ import (
 	"github.com/bouncetail/bouncetail/config"
 	"github.com/bouncetail/bouncetail/internal/batch"
 	"github.com/bouncetail/bouncetail/internal/batchtest"
+	"github.com/bouncetail/bouncetail/internal/history"
 	"github.com/bouncetail/bouncetail/internal/policy"
 	"github.com/bouncetail/bouncetail/parsers"
 )
@@ -29,9 +33,13 @@ var rules = sync.OnceValues(func() (*classifier.Classifier, error) { return clas
 // A host is a list with a batch and a clock.
 type host struct {
 	*batchtest.Batch
-	t      testing.TB
-	list   *List
-	rules  *classifier.Classifier
+	t     testing.TB
+	list  *List
+	rules *classifier.Classifier
+	from  batch.Arrival
+	// peer and port, if set, answer for every domain.
+	peer   string
+	port   int
 	serial int
 }
 
@@ -40,9 +48,18 @@ func newHost(t testing.TB) *host {
 	var err error
 	h.rules, err = rules()
 	h.Check(err)
-	h.list = New(config.Default())
+	h.list = New(config.Default(), h.rules)
 	return h
 }
+
+func (h *host) configure(change func(*config.Config)) {
+	cfg := config.Default()
+	change(cfg)
+	h.list = New(cfg, h.rules)
+}
+
+// alerts returns the keys of the open alerts.
+func (h *host) alerts() string { return strings.Join(slices.Sorted(maps.Keys(h.Alerts.Open())), ", ") }
 
 func (h *host) wait(d time.Duration) { h.Now = h.Now.Add(d) }
 
@@ -53,7 +70,7 @@ func (h *host) attempt(recipient, reply string) *parsers.Attempt {
 	a := &parsers.Attempt{
 		Time: h.Now, MTA: "postfix", Host: "mx", QueueID: fmt.Sprint("A", h.serial), MessageID: fmt.Sprint(h.serial, "@example.org"),
 		Recipient: recipient, Route: parsers.Remote, Phase: classifier.PhaseRcpt, Diagnostic: reply,
-		Relay: "mx." + policy.Domain(recipient), RelayIP: "192.0.2.1", RelayPort: 25, Status: classifier.StatusBounced,
+		Relay: cmp.Or(h.peer, "mx."+policy.Domain(recipient)), RelayIP: "192.0.2.1", RelayPort: cmp.Or(h.port, 25), Status: classifier.StatusBounced,
 	}
 	switch reply[0] {
 	case '2':
@@ -68,7 +85,8 @@ func (h *host) attempt(recipient, reply string) *parsers.Attempt {
 
 func (h *host) apply(a *parsers.Attempt) {
 	a.Classify(h.rules)
-	in := h.Input(a, batch.Arrival{})
+	in := h.Input(a, h.from)
+	history.Learn(h.Batch.Batch, &in)
 	h.list.Apply(h.Batch.Batch, &in, false)
 }
 
@@ -107,6 +125,9 @@ func (h *host) standing(key string) string {
 		if e.ExpiresAt != nil {
 			end = "for a time"
 		}
+		if e.Provisional {
+			end = "provisionally: " + string(e.ProvisionalReason)
+		}
 		words = append(words, fmt.Sprint(e.Source, " ", e.State, " ", end))
 	}
 	for _, item := range h.Review.Get(key) {
@@ -116,8 +137,10 @@ func (h *host) standing(key string) string {
 }
 
 const (
-	forGood = "automatic suppressed for good"
-	held    = "review: brake"
+	forGood    = "automatic suppressed for good"
+	noWitness  = "automatic suppressed provisionally: no_witness"
+	domainGone = "automatic suppressed provisionally: domain_unknown"
+	held       = "review: brake"
 )
 
 func (h *host) want(key, standing string) {

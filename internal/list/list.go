@@ -11,8 +11,10 @@ import (
 	"github.com/bouncetail/bouncetail/classifier"
 	"github.com/bouncetail/bouncetail/config"
 	"github.com/bouncetail/bouncetail/internal/batch"
+	"github.com/bouncetail/bouncetail/internal/brake"
 	"github.com/bouncetail/bouncetail/internal/policy"
 	"github.com/bouncetail/bouncetail/internal/store"
+	"github.com/bouncetail/bouncetail/parsers"
 	"github.com/bouncetail/bouncetail/sinks"
 )
 
@@ -34,34 +36,75 @@ type removal struct {
 // A List applies one configuration. Only the holder of the batch may use it.
 type List struct {
 	config *config.Config
+	rules  *classifier.Classifier
 	policy *policy.Policy
-	brake  *policy.Brake // nil until rebuildBrakeOnce
+	brake  brake.Brake
 	// merged says that attempts come from several hosts, in no fixed order.
-	merged bool
+	merged     bool
+	lastOrigin origin
 }
 
 // New returns the list of a single host or a hub.
-func New(cfg *config.Config) *List {
-	return &List{config: cfg, policy: policy.New(cfg.Policy), merged: cfg.Fleet.Role == "hub"}
+func New(cfg *config.Config, rules *classifier.Classifier) *List {
+	return &List{config: cfg, rules: rules, policy: policy.New(cfg.Policy), brake: brake.Brake{Brake: cfg.Brake}, merged: cfg.Fleet.Role == "hub"}
 }
 
-// Apply adds to the batch what a remote attempt means for its recipient. A delivery
-// goes on the trail only if it changes something or, as the caller knows, ends a failure.
+// Apply adds to the batch what an attempt means for its recipient. A delivery goes on
+// the trail only if it changes something or, as the caller knows, ends a failure.
 func (l *List) Apply(b *batch.Batch, in *batch.Input, endsFailure bool) {
+	// A filter on our own network takes whatever it is given, which shows nothing.
+	if in.Key == "" || in.Route == parsers.Local || in.Route == parsers.Handoff && in.AtPrivatePeer() {
+		return
+	}
 	if l.merged {
 		b.Recent.Load(l.config.Fleet.ReorderWindow.Duration, l.config.Fleet.ReorderLimit)
 	}
-	delivered := in.Class == classifier.Delivered
-	if delivered {
-		l.noteDelivery(b, in)
+	switch {
+	case in.Class == classifier.Delivered:
+		l.applyDelivery(b, in, endsFailure)
+	case in.Class == classifier.Hard && policy.AffectsList(in.Attempt):
+		l.applyBounce(b, in)
+	default:
+		l.decide(b, in, l.facts(b, in), true)
 	}
-	brake := l.checkBrake(b, in)
-	if delivered && !endsFailure && !b.Recipients.DeliveryMayMatter(in.Key) {
-		return
-	}
+}
 
-	facts := l.facts(b, in)
-	facts.Braked = brake != ""
+func (l *List) applyDelivery(b *batch.Batch, in *batch.Input, endsFailure bool) {
+	p := l.pathOf(b, in)
+	l.countDelivery(b, &p)
+	b.Domains.AddDelivery(p.domain, in.Clock)
+	if in.Route == parsers.Remote {
+		b.Totals().LastDelivery = in.At
+	}
+	if l.merged && policy.AffectsList(in.Attempt) {
+		at := in.At
+		if latest := b.Now.Add(time.Hour); at.After(latest) { // One date ahead must not void all strikes.
+			at = latest
+		}
+		b.Recent.Add(in.Key, at)
+	}
+	if endsFailure || b.Recipients.DeliveryMayMatter(in.Key) {
+		facts := l.facts(b, in)
+		facts.ViaRelay = p.viaRelay
+		l.decide(b, in, facts, endsFailure)
+	}
+}
+
+func (l *List) facts(b *batch.Batch, in *batch.Input) policy.Facts {
+	f := policy.Facts{At: in.At, Now: b.Now, LastDelivery: b.Totals().LastDelivery, Merged: l.merged}
+	if in.Class == classifier.Delivered {
+		return f
+	}
+	f.Overruled = overruled(b, in.Key)
+	if l.merged {
+		f.Delivered = b.Recent.Last(in.Key)
+	}
+	return f
+}
+
+// decide has the policy decide an attempt, and carries that out. With record set,
+// the attempt goes on the trail even if it changes nothing.
+func (l *List) decide(b *batch.Batch, in *batch.Input, facts policy.Facts, record bool) policy.Decision {
 	state := b.Recipients.Get(in.Key)
 	d := l.policy.Decide(in.Key, &state, in.Attempt, facts)
 	if d.Changed() {
@@ -70,12 +113,13 @@ func (l *List) Apply(b *batch.Batch, in *batch.Input, endsFailure bool) {
 	if d.Expired != nil {
 		announceRemoval(b, d.Expired, *d.Expired.ExpiresAt, causeExpired, "")
 	}
-	if !delivered || endsFailure || d.Changed() {
-		record := store.Record{At: in.At, What: string(in.Status), Outcome: d.Outcome, Origin: in.Origin, Attempt: in.Attempt}
+	if record || d.Changed() || d.Outcome != policy.NoChange {
+		r := store.Record{At: in.At, What: string(in.Status), Outcome: d.Outcome, Origin: in.Origin, Attempt: in.Attempt}
 		if d.Added != nil {
-			record.State = d.Added.State
+			r.State = d.Added.State
+			r.Provisional = d.Added.Provisional
 		}
-		b.Trail.Add(in.Key, record)
+		b.Trail.Add(in.Key, r)
 	}
 	if d.Lifted != nil {
 		announceRemoval(b, d.Lifted, in.At, causeDelivered, "")
@@ -88,36 +132,8 @@ func (l *List) Apply(b *batch.Batch, in *batch.Input, endsFailure bool) {
 	} else if d.Changed() && state.Entry != nil {
 		b.Emit(batch.EntryChanged, in.At, state.Entry)
 	}
-	updateReview(b, in, d, brake)
-}
-
-func (l *List) facts(b *batch.Batch, in *batch.Input) policy.Facts {
-	f := policy.Facts{At: in.At, Now: b.Now, LastDelivery: b.Totals().LastDelivery, Merged: l.merged}
-	if in.Class == classifier.Delivered {
-		return f
-	}
-	f.Overruled = overruled(b, in.Key)
-	if in.Reason == classifier.DomainUnknown {
-		f.DomainDelivered, _ = b.Domains.Deliveries(policy.Domain(in.Key), in.At, b.Now.Add(batch.MaxAhead))
-	}
-	if l.merged {
-		f.Delivered = b.Recent.Last(in.Key)
-	}
-	return f
-}
-
-func (l *List) noteDelivery(b *batch.Batch, in *batch.Input) {
-	b.Totals().LastDelivery = in.At
-	if l.merged && policy.AffectsList(in.Attempt) {
-		at := in.At
-		if latest := b.Now.Add(time.Hour); at.After(latest) { // One date ahead must not void all strikes.
-			at = latest
-		}
-		b.Recent.Add(in.Key, at)
-	}
-	for _, scope := range policy.Scopes(make([]string, 0, 2), in.Key, in.Attempt) {
-		b.Domains.AddDelivery(scope, in.At, l.config.Brake.Window.Duration, l.config.Brake.Deliveries)
-	}
+	updateReview(b, in, d, state.Entry)
+	return d
 }
 
 // announceRemoval makes it known that an entry has left the list.

@@ -50,6 +50,7 @@ func Remove(update batch.Updater, addresses []string, forget bool, by string) (R
 func Erase(update batch.Updater, addresses map[store.Hash]bool) error {
 	err := update(func(b *batch.Batch) error {
 		b.Trail.Erase(addresses)
+		b.Brake.Erase(addresses)
 		return nil
 	})
 	if err != nil {

@@ -44,6 +44,10 @@ type Entry struct {
 	Strikes   int               `json:"strikes"`
 	Evidence  *parsers.Attempt  `json:"evidence"`
 	Note      string            `json:"note,omitempty"`
+
+	// Provisional says that it rests on one hard bounce that nothing corroborates.
+	Provisional       bool  `json:"provisional,omitempty"`
+	ProvisionalReason Doubt `json:"provisional_reason,omitempty"`
 }
 
 // Expired reports whether the entry has run out by t.
@@ -71,7 +75,9 @@ const (
 	NotListed Rank = iota
 	// RankSoft rests on strikes, or on a reply that no rule knows.
 	RankSoft
-	// RankHard rests on a reply that calls the address dead.
+	// RankProvisional rests on one reply that calls the address dead.
+	RankProvisional
+	// RankHard rests on such a reply and on something that corroborates it.
 	RankHard
 	// RankPerson is a person's word, which only a person changes.
 	RankPerson
@@ -86,6 +92,8 @@ func (e *Entry) Rank() Rank {
 		return RankPerson
 	case e.Class == classifier.Soft, e.Class == classifier.Unknown:
 		return RankSoft
+	case e.Provisional:
+		return RankProvisional
 	}
 	return RankHard
 }

@@ -22,60 +22,85 @@ type Outcome string
 
 // The outcomes. Those from UnknownReply on send the address to review.
 const (
-	NoChange       Outcome = ""
-	Protected      Outcome = "never_suppress"
-	Overruled      Outcome = "overruled"
-	Struck         Outcome = "strike"
-	Listed         Outcome = "listed"
-	Cleared        Outcome = "cleared"
-	UnknownReply   Outcome = "unknown_reply"
-	DomainTookMail Outcome = "domain_took_mail"
-	Braked         Outcome = "brake"
-	Untrusted      Outcome = "untrusted"
+	NoChange        Outcome = ""
+	Protected       Outcome = "never_suppress"
+	Overruled       Outcome = "overruled"
+	Superseded      Outcome = "superseded"
+	Struck          Outcome = "strike"
+	Listed          Outcome = "listed"
+	Cleared         Outcome = "cleared"
+	Lifted          Outcome = "lifted"
+	UnknownReply    Outcome = "unknown_reply"
+	DomainTookMail  Outcome = "domain_took_mail"
+	ProviderUnknown Outcome = "provider_unknown"
+	Braked          Outcome = "brake"
+	TookMail        Outcome = "took_mail"
+	Untrusted       Outcome = "untrusted"
 )
 
 // Meaning says it in words.
 func (o Outcome) Meaning() string {
 	return map[Outcome]string{
-		Protected:      "not listed: the address is in never_suppress",
-		Overruled:      "not counted: a person has removed the address since",
-		Struck:         "a strike",
-		Listed:         "listed",
-		Cleared:        "strikes cleared",
-		UnknownReply:   "no rule can tell what the reply means",
-		DomainTookMail: "the domain is unknown, but took mail lately",
-		Braked:         "held by the brake, as too many bounced at once",
-		Untrusted:      "told by a bounce mail, which anyone can forge",
+		Protected:       "not listed: the address is in never_suppress",
+		Overruled:       "not counted: a person has removed the address since",
+		Superseded:      "not listed: the address has taken mail since",
+		Struck:          "a strike",
+		Listed:          "listed",
+		Cleared:         "strikes cleared",
+		Lifted:          "the server that refused it takes its mail after all",
+		UnknownReply:    "no rule can tell what the reply means",
+		DomainTookMail:  "the domain is unknown, but took mail lately",
+		ProviderUnknown: "a provider's domain is called unknown, which cannot be true",
+		Braked:          "held by the brake, as too many bounced at once",
+		TookMail:        "it is listed, but has taken mail much later or by another route, as a spam trap would",
+		Untrusted:       "told by a bounce mail, which anyone can forge",
 	}[o]
 }
 
-// A Decision says what Decide did to a history.
+// A Decision says what Decide did to a recipient's state.
 type Decision struct {
 	Outcome Outcome
 	Expired *Entry // had run out before the attempt
 	Lifted  *Entry // was removed by this delivery
 	Added   *Entry // is new, or stronger than the one that it replaces
+	// Remembered says that the first bounce has been set or cleared.
+	Remembered bool
 }
 
-// Changed reports whether the history must be stored.
-func (d Decision) Changed() bool {
-	return d.Expired != nil || d.Outcome == Struck || d.Outcome == Listed || d.Outcome == Cleared
+// Changed reports whether the state must be stored.
+func (d *Decision) Changed() bool {
+	return d.Expired != nil || d.Lifted != nil || d.Remembered || d.Outcome == Struck || d.Outcome == Listed || d.Outcome == Cleared
+}
+
+func (d *Decision) list(h *RecipientState, e *Entry) {
+	h.Entry = e
+	d.Outcome = Listed
+	d.Added = e
 }
 
 // Facts are what a decision needs to know beyond the one recipient.
 type Facts struct {
-	At              time.Time // when the attempt was made
-	Now             time.Time // the wall clock, if known: it tells dates that are ahead, and how long to store strikes
-	LastDelivery    time.Time // of any remote mail
-	DomainDelivered time.Time // when the recipient's domain last took mail
-	Overruled       time.Time // up to which a person has overruled the recipient's failures
-	Braked          bool      // a brake covers the attempt
+	// At is when the attempt was made.
+	At time.Time
+	// Now is the wall clock, if known. It tells dates that are ahead, and how long to store strikes.
+	Now time.Time
+	// LastDelivery is that of any remote mail.
+	LastDelivery time.Time
+	// Overruled is the time up to which a person has overruled the recipient's failures.
+	Overruled time.Time
+	// ViaRelay says that a delivery was to a relay, which may take any address.
+	ViaRelay bool
 
 	// Merged says that attempts come from several hosts, so that only their times
 	// give their order. Delivered is then the recipient's latest delivery, if known.
 	Merged    bool
 	Delivered time.Time
+
+	BounceFacts
 }
+
+// IsOverruled reports whether a person has removed the address since the attempt.
+func (f *Facts) IsOverruled() bool { return !f.Overruled.IsZero() && !f.At.After(f.Overruled) }
 
 // A Policy applies one configuration.
 type Policy struct {
@@ -99,17 +124,18 @@ func (p *Policy) Protects(key string) bool {
 	return slices.ContainsFunc(p.protected, func(pattern string) bool { return matches(pattern, key) })
 }
 
-// AffectsList reports whether an attempt can change the list. Bounces of our own
-// bounces cannot: their recipients are often forged.
-func AffectsList(a *parsers.Attempt) bool {
-	return a.Route == parsers.Remote && (a.Sender == nil || *a.Sender != "")
-}
+// AffectsList reports whether an attempt can count for or against its recipient.
+func AffectsList(a *parsers.Attempt) bool { return a.Route == parsers.Remote && !FromNullSender(a) }
 
-// Decide applies an attempt to the history of its recipient, whose Key is key.
+// FromNullSender reports whether the mail is itself a bounce, whose recipient is often forged.
+func FromNullSender(a *parsers.Attempt) bool { return a.Sender != nil && *a.Sender == "" }
+
+// Decide applies an attempt to the state of its recipient, whose Key is key.
 // An entry keeps a copy of a as its evidence.
 func (p *Policy) Decide(key string, h *RecipientState, a *parsers.Attempt, f Facts) Decision {
 	var d Decision
-	if !AffectsList(a) {
+	toRelay := a.Route == parsers.Handoff && f.ViaRelay && !FromNullSender(a)
+	if !AffectsList(a) && !toRelay {
 		return d
 	}
 	present := f.At
@@ -118,17 +144,22 @@ func (p *Policy) Decide(key string, h *RecipientState, a *parsers.Attempt, f Fac
 		h.rewind(f.At, f.Now)
 	}
 	if h.Entry != nil && h.Entry.Expired(present) {
-		d.Expired, h.Entry = h.Entry, nil
+		d.Expired = h.Entry
+		h.Entry = nil
 	}
 	permanent := h.Entry.Permanent()
 	upgrade := permanent && h.Entry.Weak() && a.Class == classifier.Hard
 	switch {
+	case toRelay:
+		// It can take back its own refusal, but it says nothing of a mailbox.
+		p.correct(h, a, f, &d)
 	case a.Class == classifier.Delivered:
 		p.deliver(key, h, f, &d)
+		p.correct(h, a, f, &d)
 	case a.Class == classifier.Block:
 	case p.Protects(key):
 		d.Outcome = Protected
-	case !f.At.After(f.Overruled) && !f.Overruled.IsZero():
+	case f.IsOverruled():
 		d.Outcome = Overruled
 	case permanent && !upgrade:
 		// Only a hard bounce adds to a permanent entry, and only to a weak one.
@@ -138,15 +169,12 @@ func (p *Policy) Decide(key string, h *RecipientState, a *parsers.Attempt, f Fac
 		}
 	case h.Entry.Rank() == RankPerson:
 		// A person's word stands, also one that is for a time only.
-	case a.Class == classifier.Unknown && (p.UnknownAction != "suppress" || !concernsRecipient(a)):
-		d.Outcome = UnknownReply
-	case a.Reason == classifier.DomainUnknown && f.At.Sub(f.DomainDelivered) < p.TrustDomainFor.Duration:
-		d.Outcome = DomainTookMail
-	case f.Braked:
-		d.Outcome = Braked
+	case a.Class == classifier.Hard:
+		p.bounce(key, h, a, f, &d)
+	case p.UnknownAction == "suppress" && concernsRecipient(a) && h.Entry.Rank() <= RankSoft:
+		d.list(h, NewEntry(key, h, a, f.At))
 	default:
-		h.Entry = NewEntry(key, h, a, f.At)
-		d.Outcome, d.Added = Listed, h.Entry
+		d.Outcome = UnknownReply
 	}
 	return d
 }

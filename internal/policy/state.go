@@ -42,13 +42,16 @@ func (s Strike) sameMessage(t Strike) bool {
 // RecipientState is what is remembered of one recipient. The zero value is that of one
 // who never failed.
 type RecipientState struct {
-	Entry    *Entry    `json:"entry,omitempty"`
-	Strikes  []Strike  `json:"strikes,omitempty"`  // oldest first
-	ForgetAt time.Time `json:"forget_at,omitzero"` // when the strikes can be deleted, by the wall clock
+	Entry       *Entry       `json:"entry,omitempty"`
+	Strikes     []Strike     `json:"strikes,omitempty"`  // oldest first
+	ForgetAt    time.Time    `json:"forget_at,omitzero"` // when the strikes can be deleted, by the wall clock
+	FirstBounce *FirstBounce `json:"first_bounce,omitempty"`
 }
 
 // IsZero reports whether there is nothing to remember.
-func (h *RecipientState) IsZero() bool { return h.Entry == nil && len(h.Strikes) == 0 }
+func (h *RecipientState) IsZero() bool {
+	return h.Entry == nil && len(h.Strikes) == 0 && h.FirstBounce == nil
+}
 
 // Standing returns how many strikes stand.
 func (h *RecipientState) Standing() int { return len(h.standing()) }
@@ -62,14 +65,15 @@ func (h *RecipientState) LastFailure() time.Time {
 	if e := h.Entry; e != nil && e.Evidence != nil && e.Evidence.Time.After(last) {
 		last = e.Evidence.Time
 	}
-	return last
+	return later(last, h.FirstBounceAt())
 }
 
-// Clear clears the strikes and removes the entry, which it returns.
+// Clear clears the strikes and the first bounce, and removes the entry, which it returns.
 func (h *RecipientState) Clear() *Entry {
 	for i := range h.Strikes {
 		h.Strikes[i].Cleared = true
 	}
+	h.FirstBounce = nil
 	e := h.Entry
 	h.Entry = nil
 	return e
@@ -87,21 +91,33 @@ func (h *RecipientState) rewind(at, now time.Time) {
 	if e := h.Entry; e != nil && ahead(e.CreatedAt) {
 		e.CreatedAt = at
 	}
+	if h.FirstBounce != nil && ahead(h.FirstBounce.At) {
+		h.FirstBounce.At = at
+	}
 }
 
 // never is later than any clock.
 var never = time.Date(9999, 1, 1, 0, 0, 0, 0, time.UTC)
 
-// Due returns when Expire will next have work to do. It is the zero time only if
-// neither time nor a delivery can change the state.
+// Due returns when Expire will next have work to do, or the zero time. The store's
+// index goes by it, so it must stay the same for the states of earlier releases.
 func (h *RecipientState) Due() time.Time {
-	if e := h.Entry; e != nil && e.ExpiresAt != nil && (h.ForgetAt.IsZero() || e.ExpiresAt.Before(h.ForgetAt)) {
-		return *e.ExpiresAt
+	due := h.ForgetAt
+	bringForward := func(t time.Time) {
+		if due.IsZero() || t.Before(due) {
+			due = t
+		}
 	}
-	if h.Entry != nil && h.Entry.Weak() && h.ForgetAt.IsZero() {
+	if h.FirstBounce != nil {
+		bringForward(h.FirstBounce.ForgetAt)
+	}
+	if h.Entry != nil && h.Entry.ExpiresAt != nil {
+		bringForward(*h.Entry.ExpiresAt)
+	}
+	if due.IsZero() && h.Entry.Weak() {
 		return never
 	}
-	return h.ForgetAt
+	return due
 }
 
 // Expire drops what has run out by now, and returns the entry if that has.
@@ -109,6 +125,9 @@ func (h *RecipientState) Expire(now time.Time) (expired *Entry) {
 	if !h.ForgetAt.After(now) {
 		h.Strikes = nil
 		h.ForgetAt = time.Time{}
+	}
+	if h.FirstBounce != nil && !h.FirstBounce.ForgetAt.After(now) {
+		h.FirstBounce = nil
 	}
 	if h.Entry != nil && h.Entry.Expired(now) {
 		expired = h.Entry

@@ -1,6 +1,7 @@
 package policy
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -24,7 +25,9 @@ func (p *Policy) strikes(a *parsers.Attempt, f Facts) bool {
 		return false
 	case classifier.ConnectionFailed, classifier.DNSFailure:
 		// While nothing gets through, the fault is probably at our end.
-		return gaveUp && f.At.Sub(f.LastDelivery).Abs() < p.OutageAfter.Duration
+		firstTry := f.At.Add(a.QueuedAt().Sub(a.Time))
+		margin := p.OutageAfter.Duration
+		return gaveUp && f.LastDelivery.After(firstTry.Add(-margin)) && f.LastDelivery.Before(f.At.Add(margin))
 	}
 	return gaveUp
 }
@@ -83,11 +86,12 @@ func (h *RecipientState) insert(s Strike) bool {
 	return true
 }
 
-// Merge adds the strikes that another host has counted.
+// Merge adds the strikes and the first bounce that another host has counted.
 func (h *RecipientState) Merge(other RecipientState) {
 	for _, s := range other.Strikes {
 		h.insert(s)
 	}
+	h.FirstBounce = cmp.Or(h.FirstBounce, other.FirstBounce)
 	if other.ForgetAt.After(h.ForgetAt) {
 		h.ForgetAt = other.ForgetAt
 	}

@@ -9,6 +9,7 @@ import (
 	"github.com/bouncetail/bouncetail/classifier"
 	"github.com/bouncetail/bouncetail/internal/policy"
 	"github.com/bouncetail/bouncetail/internal/store"
+	"github.com/bouncetail/bouncetail/parsers"
 )
 
 // A Filter selects entries. Each field that is set must fit.
@@ -21,12 +22,24 @@ type Filter struct {
 	State     policy.State
 	Reason    classifier.Reason
 	Source    policy.Source
+	// Sender, Provider and Relay are those of the entry's evidence. A sender is an address, a
+	// pattern with * or a domain, and a relay is the peer's name or address.
+	Sender, Provider, Relay string
 	// Since and Until bound the entry's creation. Until is excluded.
 	Since, Until time.Time
 }
 
+func (f *Filter) fitsEvidence(a *parsers.Attempt) bool {
+	if a == nil {
+		return f.Sender == "" && f.Provider == "" && f.Relay == ""
+	}
+	return (f.Sender == "" || policy.NewSenderPattern(f.Sender).Matches(a.Sender)) &&
+		(f.Provider == "" || strings.EqualFold(a.Provider, f.Provider)) &&
+		(f.Relay == "" || strings.EqualFold(a.Relay, f.Relay) || a.RelayIP == f.Relay)
+}
+
 func (f *Filter) fits(e *policy.Entry) bool {
-	return (f.Reason == "" || e.Reason == f.Reason) && (f.Source == "" || e.Source == f.Source) &&
+	return f.fitsEvidence(e.Evidence) && (f.Reason == "" || e.Reason == f.Reason) && (f.Source == "" || e.Source == f.Source) &&
 		!e.CreatedAt.Before(f.Since) && (f.Until.IsZero() || e.CreatedAt.Before(f.Until))
 }
 

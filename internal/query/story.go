@@ -40,6 +40,7 @@ func (r *Reader) Explain(ctx context.Context, address string) (*Story, error) {
 		return nil, err
 	}
 	s := &Story{Recipient: key, Review: []ReviewMember{}, History: []*store.Record{}}
+	var firstBounce time.Time
 	var attemptsSince, deliveriesSince *time.Time
 	err = r.store.View(func(tx *store.Tx) {
 		delivered, handedOff := tx.Known.Last(store.HashOf(key))
@@ -50,6 +51,7 @@ func (r *Reader) Explain(ctx context.Context, address string) (*Story, error) {
 		state := tx.Recipients.Get(key)
 		state.Expire(tx.Now)
 		s.Entry = state.Entry
+		firstBounce = state.FirstBounceAt()
 		s.Strikes = state.Standing()
 		for _, item := range tx.Review.Get(key) {
 			s.Review = append(s.Review, ReviewMember{item.GroupID(), key, item})
@@ -65,7 +67,7 @@ func (r *Reader) Explain(ctx context.Context, address string) (*Story, error) {
 		return nil, err
 	}
 	s.Seen = s.seen(attemptsSince, deliveriesSince)
-	s.Next = r.outlook(s)
+	s.Next = r.outlook(s, firstBounce)
 	return s, nil
 }
 
@@ -146,7 +148,7 @@ func (r *Reader) addTrail(s *Story) error {
 	}
 }
 
-func (r *Reader) outlook(s *Story) string {
+func (r *Reader) outlook(s *Story, firstBounce time.Time) string {
 	p, e := r.policy, s.Entry
 	switch {
 	case p.Protects(s.Recipient):
@@ -157,15 +159,23 @@ func (r *Reader) outlook(s *Story) string {
 			text = fmt.Sprintf("It stays %s until %s.", e.State, e.ExpiresAt.Local().Format("2006-01-02 15:04"))
 		}
 		switch {
+		case e.Provisional:
+			return text + fmt.Sprintf(" Then mail to it may be tried again. A second hard bounce, %s or more after the first, "+
+				"suppresses it for good, and a delivery by the server that refused it lifts the entry.", p.ConfirmAfter)
 		case e.Weak() && e.State == policy.Paused:
 			return text + fmt.Sprintf(" A delivery lifts that. Another strike renews it, or suppresses it for %s once the first strike is %s old (%s for a full mailbox).",
 				p.SuppressSoftFor, p.SuppressSoftAfter, p.SuppressFullAfter)
 		case e.Weak():
 			return text + " A delivery lifts that."
-		case e.Class == classifier.Hard:
-			return text + " A delivery does not lift that, as dead addresses come back as spam traps."
+		case e.Rank() == policy.RankHard && e.Evidence != nil && e.Evidence.MTA != policy.BounceMail && p.LiftHardWithin.Duration > 0:
+			return text + fmt.Sprintf(" If the server that refused it takes its mail within %s of the bounce, the entry is lifted.", p.LiftHardWithin)
 		}
 		return text
+	case slices.ContainsFunc(s.Review, func(m ReviewMember) bool { return m.Cause == policy.Braked }):
+		return fmt.Sprintf("The brake holds it off the list, so mail can be sent. A delivery clears it. Another hard bounce, %s or more "+
+			"after the first, suppresses it unless the fault is our resolver's or our relay's.", p.ConfirmAfter)
+	case !firstBounce.IsZero():
+		return "Mail can be sent again. It bounced on " + display.Time(firstBounce) + ", so the next hard bounce suppresses it for good, unless a delivery comes first."
 	case len(s.Review) > 0:
 		return "It waits for review: 'bouncetail review accept' suppresses it, and 'review dismiss' or a delivery ends the question."
 	case s.Strikes > 0:

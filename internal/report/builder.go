@@ -5,7 +5,6 @@ import (
 	"hash/maphash"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/bouncetail/bouncetail/classifier"
 	"github.com/bouncetail/bouncetail/config"
@@ -38,7 +37,7 @@ type Builder struct {
 	seed            maphash.Seed
 
 	replies  replies
-	list     list
+	list     trial
 	timeline timeline
 }
 
@@ -49,8 +48,8 @@ type mail struct {
 	groups [4]*group
 }
 
-// New returns a builder that tries out the policy p.
-func New(p config.Policy) *Builder {
+// New returns a builder that tries out a configuration's policy and brake.
+func New(cfg *config.Config, rules *classifier.Classifier) *Builder {
 	return &Builder{
 		attempts:  map[classifier.Reason]int{},
 		providers: newTable[group](maxNames),
@@ -60,7 +59,7 @@ func New(p config.Policy) *Builder {
 		deferred:  map[uint64]mail{},
 		seed:      maphash.MakeSeed(),
 		replies:   replies{blocks: map[classifier.Reason]*blocks{}, unknowns: newTable[Reply](maxNames)},
-		list:      list{policy: policy.New(p), addresses: map[string]*address{}},
+		list:      newTrial(cfg, rules),
 	}
 }
 
@@ -74,6 +73,7 @@ func (b *Builder) Add(a *parsers.Attempt) {
 		r.Last = a.Time
 	}
 	r.Attempts.add(a.Status)
+	b.list.add(a)
 	switch a.Route {
 	case parsers.Local:
 		r.Attempts.Local.add(a.Status)
@@ -92,14 +92,9 @@ func (b *Builder) addRemote(a *parsers.Attempt) {
 		name = policy.Domain(key)
 	}
 	domain := b.domains.get(name)
-	if valid {
-		b.list.add(key, a, domain.lastDelivery)
-	}
 	if a.Class != classifier.Delivered {
 		b.attempts[a.Reason]++
 		b.replies.add(a, cmp.Or(a.Provider, name))
-	} else if domain != b.domains.rest {
-		domain.lastDelivery = a.Time
 	}
 
 	b.timeline.cover(a.Time)
@@ -188,8 +183,7 @@ func (b *Builder) reasons() []Reason {
 // A group is the mails that share a provider, a domain, a sender or a campaign.
 type group struct {
 	Counts
-	reasons      map[classifier.Reason]int // of the failed
-	lastDelivery time.Time                 // kept for domains only
+	reasons map[classifier.Reason]int // of the failed
 }
 
 func (g *group) add(class classifier.Class, reason classifier.Reason) {

@@ -2,105 +2,89 @@ package report
 
 import (
 	"cmp"
+	"log/slog"
 	"slices"
-	"strings"
 	"time"
 
+	"github.com/bouncetail/bouncetail/internal/list"
+
 	"github.com/bouncetail/bouncetail/classifier"
+	"github.com/bouncetail/bouncetail/config"
+	"github.com/bouncetail/bouncetail/internal/batch"
+	"github.com/bouncetail/bouncetail/internal/history"
 	"github.com/bouncetail/bouncetail/internal/policy"
+	"github.com/bouncetail/bouncetail/internal/reputation"
+	"github.com/bouncetail/bouncetail/internal/stats"
+	"github.com/bouncetail/bouncetail/internal/store"
 	"github.com/bouncetail/bouncetail/parsers"
 )
 
 // A List is what the policy would have made of an empty list by the last attempt.
 type List struct {
-	Suppressed int      `json:"suppressed"`
-	Paused     int      `json:"paused"`
-	Review     int      `json:"review"`
-	Untracked  int      `json:"untracked"` // failures of addresses for which there was no room
-	Latest     []Listed `json:"latest"`
+	Suppressed  int      `json:"suppressed"`
+	Provisional int      `json:"provisional"` // of the suppressed
+	Paused      int      `json:"paused"`
+	Review      int      `json:"review"`
+	Untracked   int      `json:"untracked"` // failures of addresses for which there was no room
+	Latest      []Listed `json:"latest"`
 }
 
 // Listed is one address that would be suppressed or paused.
 type Listed struct {
-	Recipient string            `json:"recipient"`
-	State     policy.State      `json:"state"`
-	Reason    classifier.Reason `json:"reason"`
-	CreatedAt time.Time         `json:"created_at"`
+	Recipient   string            `json:"recipient"`
+	State       policy.State      `json:"state"`
+	Reason      classifier.Reason `json:"reason"`
+	CreatedAt   time.Time         `json:"created_at"`
+	Provisional bool              `json:"provisional,omitempty"`
 }
 
-// list runs the policy in memory.
-type list struct {
-	policy       *policy.Policy
-	addresses    map[string]*address
-	lastDelivery time.Time
-	untracked    int
+// A trial runs the daemon's list, brake included, on a state that is only in memory.
+type trial struct {
+	list      *list.List
+	batch     *batch.Batch
+	untracked int
 }
 
-type address struct {
-	policy.RecipientState
-	review bool
+func newTrial(cfg *config.Config, rules *classifier.Classifier) trial {
+	single := *cfg
+	single.Fleet = config.Fleet{}
+	return trial{list: list.New(&single, rules), batch: batch.New(store.Scratch(), stats.NewCounters(""), 0, slog.New(slog.DiscardHandler))}
 }
 
-func (l *list) add(key string, a *parsers.Attempt, domainDelivered time.Time) {
-	known := l.addresses[key]
-	delivered := a.Class == classifier.Delivered
-	if delivered {
-		l.lastDelivery = a.Time
+func (t *trial) add(a *parsers.Attempt) {
+	b := t.batch
+	from := batch.Arrival{Past: true}
+	if a.MTA == policy.BounceMail {
+		from.Origin = reputation.FailuresOnly
 	}
-	if delivered && known == nil || !policy.AffectsList(a) {
-		return
-	}
-	addr := known
-	if addr == nil {
-		addr = new(address)
-	}
-	d := l.policy.Decide(key, &addr.RecipientState, a, policy.Facts{At: a.Time, LastDelivery: l.lastDelivery, DomainDelivered: domainDelivered})
-	switch {
-	case d.Outcome == policy.UnknownReply, d.Outcome == policy.DomainTookMail:
-		addr.review = true
-	case delivered, d.Added != nil && d.Added.ExpiresAt == nil:
-		addr.review = false
-	}
-	if d.Changed() {
-		addr.detach()
-	}
-	switch {
-	case known != nil, addr.IsZero() && !addr.review:
-	case len(l.addresses) == maxAddresses:
-		l.untracked++
-	default:
-		l.addresses[strings.Clone(key)] = addr
-	}
-}
-
-// detach lets go of the log's text, which the policy's last decision may point into.
-func (a *address) detach() {
-	if e := a.Entry; e != nil {
-		e.Recipient, e.Evidence = "", nil
-	}
-	if n := len(a.Strikes); n > 0 {
-		s := &a.Strikes[n-1]
-		s.Host, s.QueueID, s.MessageID = strings.Clone(s.Host), strings.Clone(s.QueueID), strings.Clone(s.MessageID)
-	}
-}
-
-func (l *list) finish(end time.Time, top int) List {
-	r := List{Untracked: l.untracked, Latest: []Listed{}}
-	for key, addr := range l.addresses {
-		if addr.review {
-			r.Review++
+	in := b.Input(a, from)
+	if a.Class != classifier.Delivered && b.Recipients.ScratchAddresses() >= maxAddresses {
+		if state := b.Recipients.Get(in.Key); state.IsZero() && a.Route == parsers.Remote {
+			t.untracked++
+			return
 		}
-		e := addr.Entry
+	}
+	history.Learn(b, &in)
+	t.list.Apply(b, &in, false)
+}
+
+func (t *trial) finish(end time.Time, top int) List {
+	r := List{Untracked: t.untracked, Latest: []Listed{}}
+	r.Review = t.batch.Recipients.EachScratch(func(key string) {
+		e := t.batch.Recipients.Get(key).Entry
 		if e == nil || e.Expired(end) {
-			continue
+			return
 		}
 		if e.State == policy.Paused {
 			r.Paused++
 		} else {
 			r.Suppressed++
 		}
-		r.Latest = append(r.Latest, Listed{key, e.State, e.Reason, e.CreatedAt})
-	}
+		if e.Provisional {
+			r.Provisional++
+		}
+		r.Latest = append(r.Latest, Listed{key, e.State, e.Reason, e.CreatedAt, e.Provisional})
+	})
 	slices.SortFunc(r.Latest, func(a, b Listed) int {
 		return cmp.Or(b.CreatedAt.Compare(a.CreatedAt), cmp.Compare(a.Recipient, b.Recipient))
 	})

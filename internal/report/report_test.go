@@ -31,7 +31,8 @@ func attempt(id, recipient string, status classifier.Status, reason classifier.R
 }
 
 func build(attempts ...*parsers.Attempt) *Builder {
-	b := New(config.Default().Policy)
+	rules, _ := classifier.New(nil) // The built-in rules are valid.
+	b := New(config.Default(), rules)
 	for _, a := range attempts {
 		b.Add(a)
 	}
@@ -97,8 +98,12 @@ func TestListFollowsThePolicy(t *testing.T) {
 	}
 	b.Add(attempt("7", "emptied@x.test", sent, ok))
 	b.Add(attempt("8", "doubt@x.test", bounced, classifier.DomainUnknown))
-	equal(t, b.Finish(10).List, List{Suppressed: 1, Paused: 1, Review: 1, Latest: []Listed{
-		{"dead@x.test", "suppressed", classifier.UserUnknown, start}, {"full@x.test", "paused", classifier.MailboxFull, start},
+	for i := range 30 { // The brake holds these.
+		b.Add(attempt("9", fmt.Sprintf("u%d@outage.test", i), bounced, classifier.UserUnknown))
+	}
+	equal(t, b.Finish(10).List, List{Suppressed: 2, Provisional: 1, Paused: 1, Review: 30, Latest: []Listed{
+		{"dead@x.test", "suppressed", classifier.UserUnknown, start, false}, {"doubt@x.test", "suppressed", classifier.DomainUnknown, start, true},
+		{"full@x.test", "paused", classifier.MailboxFull, start, false},
 	}})
 }
 
@@ -122,7 +127,7 @@ func TestFloodKeepsBoundsAndTotals(t *testing.T) {
 	for i := range n {
 		b.Add(attempt("1", fmt.Sprintf("a@%d.test", i), deferred, classifier.MailboxFull))
 	}
-	equal(t, []int{len(b.domains.named), len(b.list.addresses), len(b.deferred) + len(b.older)}, []int{maxDomains, maxAddresses, maxDeferred + 1})
+	equal(t, []int{len(b.domains.named), b.list.batch.Recipients.ScratchAddresses(), len(b.deferred) + len(b.older)}, []int{maxDomains, maxAddresses, maxDeferred + 1})
 	r := b.Finish(2)
 	equal(t, []int{r.Soft, r.Forgotten, r.List.Untracked, r.Domains[2].Soft}, []int{n, maxDeferred, n - maxAddresses, n - 2})
 	equal(t, r.Domains[2].Name, other)

@@ -76,8 +76,12 @@ func (v view) Basis() string {
 
 func (v view) Listing() string {
 	l := v.List
-	return fmt.Sprintf("%s would be suppressed, %s paused and %s held for review.",
-		display.Plural(l.Suppressed, "address"), display.Count(l.Paused), display.Count(l.Review))
+	provisionally := ""
+	if l.Provisional > 0 {
+		provisionally = fmt.Sprintf(" (%s provisionally)", display.Count(l.Provisional))
+	}
+	return fmt.Sprintf("%s would be suppressed%s, %s paused and %s held for review.",
+		display.Plural(l.Suppressed, "address"), provisionally, display.Count(l.Paused), display.Count(l.Review))
 }
 
 type route struct {

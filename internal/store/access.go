@@ -13,6 +13,9 @@ import (
 
 // bucket returns b for reading, or nil if the file is closed or does not have it.
 func (tx *Tx) bucket(b bucket) *bolt.Bucket {
+	if tx.store.db == nil {
+		return nil
+	}
 	if tx.read == nil {
 		read, err := tx.store.db.Begin(false)
 		if err != nil {
@@ -28,6 +31,9 @@ func (tx *Tx) bucket(b bucket) *bolt.Bucket {
 func (tx *Tx) get(b bucket, key string) []byte {
 	if value, ok := tx.writes[b][key]; ok {
 		return value
+	}
+	if tx.store.db == nil {
+		return nil
 	}
 	defer guard(tx.store.path, &tx.err)()
 	if tx.cursors[b] == nil {

@@ -21,7 +21,7 @@ import (
 
 // A new field of an attempt goes at the end of flat's numbers or strings.
 const (
-	firstNumbers, numberCount = 10, 12
+	firstNumbers, numberCount = 10, 13
 	firstStrings, stringCount = 24, 24
 )
 
@@ -45,6 +45,7 @@ const (
 	numRetryBackoff
 	numRelayPort
 	numDelayMilliseconds
+	numInternalRelay
 )
 
 // These are the indexes of the strings that a search reads on their own.
@@ -75,6 +76,9 @@ func (f *flat) from(a *parsers.Attempt) {
 		numRecipients: int64(a.Recipients), numSMTPCode: int64(a.SMTPCode), numRelayPort: int64(a.RelayPort),
 		numDelayMilliseconds: int64(math.Round(a.DelaySeconds * 1000)),
 	}
+	if a.InternalRelay {
+		f.numbers[numInternalRelay] = 1
+	}
 	var sender string
 	if a.Sender != nil {
 		sender = *a.Sender
@@ -96,7 +100,7 @@ func (f *flat) attempt() *parsers.Attempt {
 	a := &parsers.Attempt{
 		Time:       time.Unix(n[numSeconds], n[numNanoseconds]).In(time.FixedZone("", int(n[numZoneOffset]))),
 		Recipients: int(n[numRecipients]), SMTPCode: int(n[numSMTPCode]), RelayPort: int(n[numRelayPort]),
-		DelaySeconds: float64(n[numDelayMilliseconds]) / 1000,
+		DelaySeconds: float64(n[numDelayMilliseconds]) / 1000, InternalRelay: n[numInternalRelay] != 0,
 	}
 	sender := new(string)
 	for i, s := range attemptStrings(a, sender) {

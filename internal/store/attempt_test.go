@@ -87,7 +87,7 @@ func FuzzAnyBytesAreABlockOrAnError(f *testing.F) {
 	}
 	f.Add(w.Bytes())
 	f.Add(w.encode(nil))
-	f.Add([]byte{1, 1, 0, 2, 0}) // An earlier release might have written fewer columns.
+	f.Add([]byte{1, 1, 0, 2, 1}) // An earlier release might have written fewer columns.
 	f.Fuzz(func(t *testing.T, data []byte) {
 		b := ReadBlock(data)
 		if b.Len() == 0 {

@@ -1,12 +1,9 @@
 package store
 
 import (
-	"encoding/binary"
 	"errors"
 	"strings"
 	"time"
-
-	"github.com/klauspost/compress/zstd"
 
 	"github.com/bouncetail/bouncetail/classifier"
 	"github.com/bouncetail/bouncetail/parsers"
@@ -17,126 +14,22 @@ import (
 //
 // A block is uvarints that count its rows, its columns of numbers and its columns of
 // strings, and then each column: twice its length, plus one if it is compressed, and
-// its bytes. A number is a varint. A string is its length plus one and its bytes, or
-// 0 if it is that of the row before. The first column has the times at which the rows
-// were stored, and the others are those of a flat attempt.
+// its bytes. The first column has the times at which the rows were stored, and the
+// others are those of a flat attempt.
+//
+// A column is a run of values, each led by a uvarint. For a number that is its zigzag
+// form plus one. For a string it is its length plus one, and its bytes follow. A 0 is
+// followed by how many further rows have the value before.
 
 const (
 	numberColumns = 1 + numberCount
 	columnCount   = numberColumns + stringCount
 
-	// maxBlockRows and maxColumnSize bound what a block from elsewhere can make us allocate.
-	maxBlockRows  = 1 << 16
-	maxColumnSize = 16 << 20
-	// minCompressed is the size of a column below which compressing gains nothing.
-	minCompressed = 64
+	// maxBlockRows bounds what a block from elsewhere can make us allocate.
+	maxBlockRows = 1 << 16
 )
 
 var errBadBlock = errors.New("a block of attempts is unreadable")
-
-// decompressor cannot fail to be made, as its options are valid.
-var decompressor, _ = zstd.NewReader(nil, zstd.WithDecoderMaxMemory(maxColumnSize), zstd.WithDecoderConcurrency(2))
-
-// A BlockWriter gathers attempts into a block. The zero value is empty.
-type BlockWriter struct {
-	columns [columnCount][]byte
-	rows    int
-	// previous is the last row, unless the next one must stand on its own.
-	previous    flat
-	hasPrevious bool
-	compressor  *zstd.Encoder
-}
-
-// Add appends an attempt that is being stored now.
-func (w *BlockWriter) Add(a *parsers.Attempt, now time.Time) {
-	var f flat
-	f.from(a)
-	w.add(&f, now.Unix())
-}
-
-func (w *BlockWriter) add(f *flat, storedAt int64) {
-	w.columns[0] = binary.AppendVarint(w.columns[0], storedAt)
-	for i, n := range f.numbers {
-		w.columns[1+i] = binary.AppendVarint(w.columns[1+i], n)
-	}
-	for i, s := range f.strings {
-		column := &w.columns[numberColumns+i]
-		if w.hasPrevious && s == w.previous.strings[i] {
-			*column = append(*column, 0)
-			continue
-		}
-		*column = append(binary.AppendUvarint(*column, uint64(len(s)+1)), s...)
-		w.previous.strings[i] = s
-	}
-	w.hasPrevious = true
-	w.rows++
-}
-
-// addBlock appends all the rows of b.
-func (w *BlockWriter) addBlock(b *Block) {
-	for i := range w.columns {
-		w.columns[i] = append(w.columns[i], b.column(i)...)
-	}
-	w.rows += b.rows
-	w.detach()
-}
-
-// detach lets go of the last row's strings, which may point into a block of log text.
-func (w *BlockWriter) detach() {
-	w.previous = flat{}
-	w.hasPrevious = false
-}
-
-// Reset empties the writer, and keeps its memory.
-func (w *BlockWriter) Reset() {
-	for i := range w.columns {
-		w.columns[i] = w.columns[i][:0]
-	}
-	w.rows = 0
-	w.detach()
-}
-
-// Len returns the number of rows.
-func (w *BlockWriter) Len() int { return w.rows }
-
-// Size returns the number of bytes before compression.
-func (w *BlockWriter) Size() int {
-	size := 0
-	for _, column := range w.columns {
-		size += len(column)
-	}
-	return size
-}
-
-// Bytes returns the block, compressed.
-func (w *BlockWriter) Bytes() []byte {
-	if w.compressor == nil { // Its options are valid, so this cannot fail.
-		w.compressor, _ = zstd.NewWriter(nil, zstd.WithEncoderLevel(zstd.SpeedFastest), zstd.WithEncoderConcurrency(1),
-			zstd.WithWindowSize(1<<17), zstd.WithAllLitEntropyCompression(true))
-	}
-	return w.encode(w.compressor)
-}
-
-// encode returns the block, which is not compressed if compressor is nil.
-func (w *BlockWriter) encode(compressor *zstd.Encoder) []byte {
-	block := make([]byte, 0, 512+w.Size()/3)
-	block = binary.AppendUvarint(block, uint64(w.rows))
-	block = append(block, numberColumns, stringCount)
-	var compressed []byte
-	for _, column := range w.columns {
-		header := 2 * len(column)
-		if compressor != nil && len(column) >= minCompressed {
-			compressed = compressor.EncodeAll(column, compressed[:0])
-			column = compressed
-			header = 2*len(column) + 1
-		}
-		block = append(binary.AppendUvarint(block, uint64(header)), column...)
-	}
-	return block
-}
-
-// block returns the rows for reading, until the writer is next changed.
-func (w *BlockWriter) block() *Block { return &Block{rows: w.rows, stored: w.columns} }
 
 // A Block is some attempts, whose columns are unpacked when they are first read.
 // One that proves unreadable gives zero values, and has an Err.
@@ -182,50 +75,58 @@ func (b *Block) Err() error { return b.err }
 func (b *Block) Len() int { return b.rows }
 
 func (b *Block) column(i int) []byte {
-	if b.stored[i] == nil { // The block is older than this field, and zeros spell its zero values.
-		return make([]byte, b.rows)
-	}
-	if !b.compressed[i] {
+	switch {
+	case b.rows == 0:
+		return nil
+	case b.stored[i] == nil: // The block is older than this field, so every row has its zero value.
+		return appendRepeats([]byte{1}, b.rows-1)
+	case !b.compressed[i]:
 		return b.stored[i]
 	}
-	column, err := decompressor.DecodeAll(b.stored[i], nil)
+	column, err := decompress(b.stored[i])
 	if err != nil {
 		b.err = errBadBlock
 	}
 	return column
 }
 
+// readColumn returns a value for each row. Read returns the one that is led by n+1.
+func readColumn[T any](b *Block, r *reader, read func(n uint64) T) []T {
+	values := make([]T, b.rows)
+	var value T
+	for row := 0; row < b.rows && !r.short; {
+		count := 1
+		if n := r.uvarint(); n > 0 {
+			value = read(n - 1)
+		} else {
+			count = int(min(r.uvarint(), uint64(b.rows-row)))
+		}
+		for range count {
+			values[row] = value
+			row++
+		}
+	}
+	if r.short {
+		b.err = errBadBlock
+	}
+	return values
+}
+
 func (b *Block) numberColumn(i int) []int64 {
 	if b.numbers[i] == nil {
-		r := reader{data: b.column(i)}
-		b.numbers[i] = make([]int64, b.rows)
-		for row := range b.numbers[i] {
-			b.numbers[i][row] = r.varint()
-		}
-		if r.short {
-			b.err = errBadBlock
-		}
+		b.numbers[i] = readColumn(b, &reader{data: b.column(i)}, func(zigzag uint64) int64 { return int64(zigzag>>1) ^ -int64(zigzag&1) })
 	}
 	return b.numbers[i]
 }
 
 func (b *Block) stringColumn(i int) []string {
-	if b.strings[i] != nil {
-		return b.strings[i]
-	}
-	r := reader{data: b.column(numberColumns + i)}
-	text := string(r.data) // All the strings share this one copy.
-	b.strings[i] = make([]string, b.rows)
-	var s string
-	for row := range b.strings[i] {
-		if n := r.uvarint(); n > 0 {
+	if b.strings[i] == nil {
+		r := &reader{data: b.column(numberColumns + i)}
+		text := string(r.data) // All the strings share this one copy.
+		b.strings[i] = readColumn(b, r, func(length uint64) string {
 			start := len(text) - len(r.data)
-			s = text[start : start+len(r.bytes(n-1))]
-		}
-		b.strings[i][row] = s
-	}
-	if r.short {
-		b.err = errBadBlock
+			return text[start : start+len(r.bytes(length))]
+		})
 	}
 	return b.strings[i]
 }

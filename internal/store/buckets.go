@@ -5,6 +5,7 @@ import (
 
 	bolt "go.etcd.io/bbolt"
 
+	"github.com/bouncetail/bouncetail/internal/brake"
 	"github.com/bouncetail/bouncetail/internal/reputation"
 	"github.com/bouncetail/bouncetail/sinks"
 )
@@ -21,7 +22,7 @@ const (
 	messages                    // source name, NUL, parser's key: stamped parser state
 	recipients                  // address: the first letter of its state, or '-'; policy.RecipientState as JSON; its evidence
 	due                         // time, address: nothing; recipients by RecipientState.Due
-	domains                     // domain or @provider: stamped runs of its latest deliveries
+	domains                     // domain: stamped time of its latest delivery
 	review                      // address: stamped []ReviewItem as JSON
 	trail                       // bytes ever written before it: stamped address, NUL, Record as JSON; its attempt
 	alerts                      // time resolved, key: stamped sinks.Alert as JSON
@@ -41,6 +42,8 @@ const (
 	historyPieces               // serial: further rows of the open block, as a block
 	known                       // the first bits of a hash: deliveries, sorted by hash
 	knownJournal                // serial: deliveries, in the order of arrival
+	scopes                      // brake.ID's key: stamped brake.Scope as JSON
+	bounces                     // time, address: stamped keys of the scopes in which it bounced, each on a line
 	bucketCount
 
 	// firstBuckets is how many buckets every state has had. One that lacks any of them is damaged.
@@ -88,6 +91,8 @@ func init() {
 		aside:      {name: "aside", queues: true, decode: func(tx *Tx, value []byte) any { return tx.Outbox.decode(value) }},
 		removals:   {name: "removals", maxAge: 365 * day, maxCount: 1_000_000},
 		waiting:    {name: "waiting", decode: func(tx *Tx, value []byte) any { return tx.Sources.decodeWaiting(value) }},
+		scopes:     {name: "scopes", maxAge: 90 * day, maxCount: 200_000, decode: stampedJSON[brake.Scope]},
+		bounces:    {name: "bounces", maxAge: 30 * day, maxCount: 200_000},
 
 		// Their bounds are configured, so History and Known keep them.
 		history:       {name: "history", appended: true, decode: checkBlock},

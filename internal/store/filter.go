@@ -36,24 +36,20 @@ func (f *filter) mayHave(hash uint64) bool {
 	return *word&bits == bits
 }
 
-// build fills f with the keys of some buckets, stored or not yet.
-func (f *filter) build(tx *Tx, buckets ...bucket) {
+// build fills f with the keys of some buckets, stored or not yet, and leaves room for as many again and some more.
+func (f *filter) build(tx *Tx, more int, buckets ...bucket) {
 	var hashes []uint64
 	for _, b := range buckets {
-		skip := 0
-		if b == due {
-			skip = 8 // The time before the address.
-		}
 		tx.each(b, "", func(key, _ []byte) bool {
-			hashes = append(hashes, maphash.Bytes(seed, key[min(skip, len(key)):]))
+			hashes = append(hashes, maphash.Bytes(seed, key))
 			return true
 		})
 		for key := range tx.writes[b] {
-			hashes = append(hashes, maphash.String(seed, key[skip:]))
+			hashes = append(hashes, maphash.String(seed, key))
 		}
 	}
 	size := 2048
-	for size < len(hashes)/2 {
+	for size < (len(hashes)+more)/2 {
 		size *= 2
 	}
 	*f = filter{words: make([]uint64, size), room: 4*size - len(hashes)}

@@ -15,7 +15,7 @@ import (
 type Known struct {
 	tx *Tx
 	// journal has what the journal's bucket has, and is nil until it is first needed.
-	journal map[Hash]delivery
+	journal map[Hash]sighting
 	// journalSize counts the deliveries in that bucket.
 	journalSize int
 	unsaved     []byte
@@ -23,7 +23,11 @@ type Known struct {
 
 // A delivery is stored as its hash, its time, and the day on which it was written, in big-endian form.
 type delivery struct {
-	hash   Hash
+	hash Hash
+	sighting
+}
+
+type sighting struct {
 	second uint32
 	day    uint16
 }
@@ -34,13 +38,15 @@ const (
 	// maxInShard makes for about 20,000,000 addresses. Beyond it, those with the oldest deliveries give way.
 	maxInShard = 5000
 	// maxJournal is how many deliveries the journal takes before it should be folded.
-	maxJournal = 250_000
+	maxJournal = 180_000
+	// maxScratchKnown bounds the addresses of a Tx that is never committed. Further ones stay strangers.
+	maxScratchKnown = 2_000_000
 	// handoffMask turns an address's hash into the one under which its handoffs are kept.
 	handoffMask Hash = 1
 )
 
 func readDelivery(data []byte) delivery {
-	return delivery{Hash(binary.BigEndian.Uint64(data)), binary.BigEndian.Uint32(data[8:]), binary.BigEndian.Uint16(data[12:])}
+	return delivery{Hash(binary.BigEndian.Uint64(data)), sighting{binary.BigEndian.Uint32(data[8:]), binary.BigEndian.Uint16(data[12:])}}
 }
 
 func (d delivery) appendTo(data []byte) []byte {
@@ -65,7 +71,7 @@ func (k *Known) load() {
 	if k.journal != nil {
 		return
 	}
-	k.journal = map[Hash]delivery{}
+	k.journal = map[Hash]sighting{}
 	k.tx.each(knownJournal, "", func(_, value []byte) bool {
 		eachDelivery(value, k.note)
 		return true
@@ -75,7 +81,7 @@ func (k *Known) load() {
 func (k *Known) note(d delivery) {
 	k.journalSize++
 	d.second = max(d.second, k.journal[d.hash].second)
-	k.journal[d.hash] = d
+	k.journal[d.hash] = d.sighting
 }
 
 // Add notes that mail for an address was delivered, or was handed to one of our relays.
@@ -84,7 +90,13 @@ func (k *Known) Add(address Hash, at time.Time, handoff bool) {
 		address ^= handoffMask
 	}
 	k.load()
-	d := delivery{address, uint32(at.Unix()), dayOf(k.tx.Now)}
+	d := delivery{address, sighting{uint32(at.Unix()), dayOf(k.tx.Now)}}
+	if k.tx.store.db == nil {
+		if len(k.journal) < maxScratchKnown {
+			k.note(d)
+		}
+		return
+	}
 	k.note(d)
 	k.unsaved = d.appendTo(k.unsaved)
 	if m := k.tx.History.Meta(); m.FirstDelivery.IsZero() || at.Before(m.FirstDelivery) {
@@ -181,8 +193,8 @@ func (k *Known) Fold() error {
 		return nil
 	}
 	news := make([][]delivery, 1<<shardBits)
-	for hash, d := range k.journal {
-		news[shardOf(hash)] = append(news[shardOf(hash)], d)
+	for hash, s := range k.journal {
+		news[shardOf(hash)] = append(news[shardOf(hash)], delivery{hash, s})
 	}
 	err := k.eachShard(func(shard int, value []byte) {
 		if len(news[shard]) > 0 {

@@ -10,6 +10,8 @@ import (
 func (tx *Tx) Prune() error {
 	tx.Sources.inFlight = filter{}
 	tx.Recipients.inDoubt = filter{}
+	tx.Domains = Domains{tx: tx}
+	tx.Brake = Brake{tx: tx}
 	tx.Trail.prune(tx.Now.Add(-trailAge))
 	for b := range bucketCount {
 		if l := &layouts[b]; l.maxCount > 0 {

@@ -67,6 +67,7 @@ func (r *Recipients) Set(key string, s policy.RecipientState) {
 		r.tx.put(recipients, key, nil)
 		return
 	}
+	r.inDoubt.add(key)
 	letter := byte('-')
 	var evidence *parsers.Attempt
 	if s.Entry != nil {
@@ -89,15 +90,14 @@ func (r *Recipients) replaceFootprint(was, is footprint) {
 	}
 	if !is.due.IsZero() {
 		r.tx.put(due, timeKey(is.due, is.key), []byte{})
-		r.inDoubt.add(is.key)
 	}
 }
 
 // DeliveryMayMatter reports false, and fast, for nearly every address that a
-// delivery would change nothing for: one with nothing due and nothing in review.
+// delivery would change nothing for: one with no state and nothing in review.
 func (r *Recipients) DeliveryMayMatter(key string) bool {
 	if r.inDoubt.room == 0 {
-		r.inDoubt.build(r.tx, due, review)
+		r.inDoubt.build(r.tx, 0, recipients, review)
 	}
 	return r.inDoubt.mayHave(maphash.String(seed, key))
 }

@@ -85,7 +85,7 @@ const maxParserKey = 1024
 func (s parserState) Get(key string) []byte {
 	inFlight := &s.tx.Sources.inFlight
 	if inFlight.room == 0 {
-		inFlight.build(s.tx, messages)
+		inFlight.build(s.tx, 0, messages)
 	}
 	s.tx.key = append(append(s.tx.key[:0], s.prefix...), key...)
 	if !inFlight.mayHave(maphash.Bytes(seed, s.tx.key)) {

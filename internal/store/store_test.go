@@ -110,15 +110,16 @@ func TestPruneByCountAndAge(t *testing.T) {
 	}
 }
 
-func TestOnlyTheLatestDeliveriesAreKept(t *testing.T) {
+func TestOnlyADomainsLatestDeliveryIsKept(t *testing.T) {
 	_, tx := open(t)
 	start := time.Unix(1e9, 0)
-	for i := range 10 {
-		tx.Domains.AddDelivery("example.com", start.Add(time.Duration(i)*time.Hour), time.Minute, 2)
+	for _, hours := range []time.Duration{1, 9, 4} {
+		tx.Domains.AddDelivery("example.com", start.Add(hours*time.Hour))
 		check(t, tx.Commit())
+		tx.Discard()
 	}
-	if last, n := tx.Domains.Deliveries("example.com", start, time.Now()); n != 3 || last.Sub(start) != 9*time.Hour {
-		t.Errorf("got %d deliveries, the last at %v", n, last)
+	if last := tx.Domains.LastDelivery("example.com"); last.Sub(start) != 9*time.Hour {
+		t.Errorf("the last is at %v", last)
 	}
 }
 

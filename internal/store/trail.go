@@ -26,14 +26,15 @@ const (
 
 // A Record is one step in the story of an address.
 type Record struct {
-	At      time.Time         `json:"at"`
-	What    string            `json:"what"`
-	Outcome policy.Outcome    `json:"outcome,omitempty"` // of an attempt
-	State   policy.State      `json:"state,omitempty"`   // if it was listed
-	By      string            `json:"by,omitempty"`      // if not by bouncetail itself
-	Origin  reputation.Origin `json:"origin,omitempty"`
-	Note    string            `json:"note,omitempty"`
-	Attempt *parsers.Attempt  `json:"attempt,omitempty"`
+	At          time.Time         `json:"at"`
+	What        string            `json:"what"`
+	Outcome     policy.Outcome    `json:"outcome,omitempty"`     // of an attempt
+	State       policy.State      `json:"state,omitempty"`       // if it was listed
+	Provisional bool              `json:"provisional,omitempty"` // if that was only for now
+	By          string            `json:"by,omitempty"`          // if not by bouncetail itself
+	Origin      reputation.Origin `json:"origin,omitempty"`
+	Note        string            `json:"note,omitempty"`
+	Attempt     *parsers.Attempt  `json:"attempt,omitempty"`
 }
 
 // Summary says in one line what happened.
@@ -56,6 +57,9 @@ func (r *Record) Summary() string {
 	if result := cmp.Or(string(r.State), r.Outcome.Meaning()); result != "" {
 		text += ": " + result
 	}
+	if r.Provisional {
+		text += " provisionally"
+	}
 	if r.Note != "" {
 		text += " (" + r.Note + ")"
 	}
@@ -64,6 +68,9 @@ func (r *Record) Summary() string {
 
 // Add appends a record about an address.
 func (t *Trail) Add(key string, r Record) {
+	if t.tx.store.db == nil {
+		return
+	}
 	attempt := r.Attempt
 	r.Attempt = nil
 	prefix := append(append(t.tx.stamp(len(key)+1), key...), 0)

@@ -29,6 +29,7 @@ type Tx struct {
 	History    History
 	Known      Known
 	Domains    Domains
+	Brake      Brake
 	Recent     Recent
 	Rates      Rates
 	IPs        IPs
@@ -68,7 +69,7 @@ func (tx *Tx) Discard() {
 		Now: tx.Now, store: tx.store, err: tx.err, written: tx.written,
 		Sources: Sources{tx: tx}, Recipients: Recipients{tx: tx}, Review: Review{tx: tx}, Trail: Trail{tx: tx},
 		Domains: Domains{tx: tx}, Recent: Recent{tx: tx}, Rates: Rates{tx: tx}, IPs: IPs{tx: tx},
-		Alerts: Alerts{tx: tx}, Outbox: Outbox{tx: tx}, History: History{tx: tx}, Known: Known{tx: tx},
+		Alerts: Alerts{tx: tx}, Outbox: Outbox{tx: tx}, History: History{tx: tx}, Known: Known{tx: tx}, Brake: Brake{tx: tx},
 	}
 }
 
@@ -91,13 +92,14 @@ func (tx *Tx) Release() {
 	}
 }
 
-const maxScattered = 5000
+const maxScattered = 3000
 
 // Full reports whether the changes should be committed before more are made. A key
 // that falls among many others costs a whole page of memory until then.
 func (tx *Tx) Full() bool {
-	scattered := len(tx.writes[recipients]) + len(tx.writes[messages]) + len(tx.writes[review]) + len(tx.Domains.delivered)/4
-	return scattered >= maxScattered || len(tx.writes[trail]) >= 4*maxScattered
+	scattered := len(tx.writes[recipients]) + len(tx.writes[messages]) + len(tx.writes[review]) +
+		(len(tx.Domains.seconds.changed)+len(tx.Brake.scopes.changed))/4
+	return scattered >= maxScattered || len(tx.writes[trail]) >= 6*maxScattered
 }
 
 // Err returns the error that keeps the Tx from ever being committed, if any.
@@ -138,6 +140,7 @@ func (tx *Tx) saveParts() {
 	tx.Rates.save()
 	tx.Recent.save()
 	tx.Domains.save()
+	tx.Brake.save()
 	tx.Alerts.save()
 	tx.Known.save()
 	tx.History.save()

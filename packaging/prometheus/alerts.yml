@@ -76,7 +76,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.instance }} is holding a burst of hard bounces for review"
-          remedy: "'bouncetail status' names the receiver, or DNS. Check it for an outage, then accept or dismiss what 'bouncetail review list' shows."
+          remedy: "'bouncetail status' says what tripped it. If that is your resolver or relay, mend it. Held addresses settle by themselves."
 
   - name: bouncetail-daemon
     rules:

@@ -125,12 +125,17 @@ func splitRelay(relay string) (name, ip, port string) {
 	return name, ip, strings.TrimPrefix(port, ":")
 }
 
+// peer returns the one that answered, or else the one that could not be reached.
+func (r *result) peer() (name, ip, port string) {
+	if target, ok := strings.CutPrefix(strings.TrimPrefix(r.Reason, "delivery temporarily suspended: "), "connect to "); ok && r.Relay == "none" {
+		target, _, _ = strings.Cut(target, ": ")
+		return splitRelay(target)
+	}
+	return splitRelay(r.Relay)
+}
+
 // isLMTP reports whether the peer is a mail store. Not every layout keeps the
 // tag, so LMTP's port and a socket's path in place of the address count too.
 func (r *result) isLMTP(ip, port string) bool {
-	if target, ok := strings.CutPrefix(r.Reason, "connect to "); ok && ip == "" {
-		target, _, _ = strings.Cut(target, ": ")
-		_, ip, port = splitRelay(target)
-	}
 	return strings.HasSuffix(r.Tag, "/lmtp") || port == "24" || strings.Contains(ip, "/")
 }

@@ -197,11 +197,20 @@ func (p *Parser) emit(rec *syslog.Record, id string, m *message, r *result, stat
 	}
 	a.EnhancedCode = cmp.Or(a.EnhancedCode, r.DSN)
 
-	a.Route = parsers.Remote
-	if a.Phase == classifier.PhaseLocal {
+	name, ip, triedPort := a.Relay, a.RelayIP, port
+	if ip == "" {
+		name, ip, triedPort = r.peer()
+	}
+	switch {
+	case a.Phase == classifier.PhaseLocal:
 		a.Route = parsers.Local
-	} else if r.isLMTP(a.RelayIP, port) {
-		a.Route, a.Recipients = parsers.Local, 1 // LMTP answers for each recipient.
+	case r.isLMTP(ip, triedPort):
+		a.Route = parsers.Local
+		a.Recipients = 1 // LMTP answers for each recipient.
+	case a.Phase == classifier.PhaseConnect && p.site.IsOwnMachine(name, ip, triedPort):
+		a.Route = parsers.Local
+	default:
+		a.Route = parsers.Remote
 	}
 	p.site.Place(a, r.Tag, port)
 	return nil

@@ -2,7 +2,7 @@
 //
 // By default listmonk blocklists a subscriber on one hard bounce, and its webhook
 // can undo nothing. So only an entry of class hard is posted as a hard bounce.
-// One of class soft is posted as a soft bounce; other entries, removals and all
+// One that is provisional or of class soft is posted as a soft bounce; other entries, removals and all
 // other events are passed over.
 //
 // Success means only that listmonk has queued the bounce: it answers alike for an
@@ -76,10 +76,11 @@ func (s *Sink) Send(ctx context.Context, events []sinks.Event) (int, error) {
 }
 
 type entry struct {
-	Recipient string           `json:"recipient"`
-	Class     classifier.Class `json:"class"`
-	Reason    string           `json:"reason"`
-	Evidence  struct {
+	Recipient   string           `json:"recipient"`
+	Class       classifier.Class `json:"class"`
+	Reason      string           `json:"reason"`
+	Provisional bool             `json:"provisional"`
+	Evidence    struct {
 		Campaign   string `json:"campaign"`
 		Diagnostic string `json:"diagnostic"`
 	} `json:"evidence"`
@@ -109,6 +110,9 @@ func (s *Sink) send(ctx context.Context, e sinks.Event) error {
 		added, err := post.Decode[entry](e)
 		if err != nil {
 			return err
+		}
+		if added.Provisional {
+			added.Class = classifier.Soft
 		}
 		if added.Class == classifier.Hard || added.Class == classifier.Soft {
 			return s.post(ctx, e, added)

@@ -69,9 +69,10 @@ func TestPostsOnlyHardAndSoftEntries(t *testing.T) {
 		event(sinks.SuppressionRemoved, "e@example.org", "hard", ""),
 		event(sinks.AttemptFailed, "f@example.org", "hard", ""),
 		{Type: sinks.SuppressionAdded, Data: []byte(`{"recipient":"g@example.org","class":"","evidence":null}`)},
+		{Type: sinks.SuppressionAdded, Data: []byte(`{"recipient":"h@example.org","class":"hard","provisional":true}`)},
 		{Type: sinks.Test},
 	}
-	want := []string{"a@example.org hard " + campaign, "b@example.org soft <nil>", "test@bouncetail.invalid soft <nil>"}
+	want := []string{"a@example.org hard " + campaign, "b@example.org soft <nil>", "h@example.org soft <nil>", "test@bouncetail.invalid soft <nil>"}
 	for _, path := range []string{"/lists", "/lists/", "/lists/webhooks/bounce", "/lists/webhooks/bounce/"} {
 		var s server
 		sink := s.sink(t, path)

@@ -47,15 +47,26 @@ func (s *Site) Place(a *parsers.Attempt, tag, port string) {
 	if port != "" {
 		a.RelayPort, _ = strconv.Atoi(port) // What is no number counts as not logged.
 	}
+	if a.Route != parsers.Remote {
+		return
+	}
+	a.InternalRelay = s.internal(a.Relay, a.RelayIP, port)
 	switch {
-	case a.Route != parsers.Remote:
-	case a.Status == classifier.StatusSent && s.internal(a.Relay, a.RelayIP, port):
+	case a.Status == classifier.StatusSent && a.InternalRelay:
 		a.Route = parsers.Handoff
+	case a.InternalRelay && a.AtPrivatePeer():
+		a.Route = parsers.Local
 	case a.Status != classifier.StatusSent && strings.Contains(a.Diagnostic, classifier.OwnRefusal):
 		a.Route = parsers.Local
 	case a.SendingIP == "":
 		a.SendingIP = s.sendingIP(tag)
 	}
+}
+
+// IsOwnMachine reports whether a peer is an internal relay on our own network. What that
+// says of an address, or a failure to reach it, is no evidence about another site.
+func (s *Site) IsOwnMachine(name, ip, port string) bool {
+	return s.internal(name, ip, port) && (&parsers.Attempt{RelayIP: ip}).AtPrivatePeer()
 }
 
 func (s *Site) internal(name, ip, port string) bool {
