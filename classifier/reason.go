@@ -37,6 +37,10 @@ const (
 	Policy          Reason = "policy"
 
 	ReasonUnknown Reason = "unknown"
+
+	// The classifier never gives these two, and no rule may.
+	ReasonComplaint Reason = "complaint"
+	Unsubscribed    Reason = "unsubscribed"
 )
 
 // Class returns the class of r, or "" if r is no reason.
@@ -81,4 +85,7 @@ var reasons = map[Reason]struct {
 	Policy:          {Block, "A rule at the receiver refused the message; the address may well be alive. Ask its postmaster if this lasts."},
 
 	ReasonUnknown: {Unknown, "The reply proves nothing about the address. Read it, then accept or dismiss it in the review queue, or write a rule."},
+
+	ReasonComplaint: {Complaint, "The recipient reported the mail as spam. Send them no more."},
+	Unsubscribed:    {Unsubscribe, "The recipient asked to get no more mail."},
 }

@@ -10,6 +10,10 @@ const (
 	Soft      Class = "soft"    // may pass later
 	Block     Class = "block"   // about the sender, the message or the path
 	Unknown   Class = "unknown" // a permanent failure that proves nothing
+
+	// No reply is of these two classes. They say that the recipient wants no more mail.
+	Complaint   Class = "complaint"
+	Unsubscribe Class = "unsubscribed"
 )
 
 // Action says what to do about an attempt.
