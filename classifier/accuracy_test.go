@@ -162,7 +162,8 @@ func TestGoldenReplies(t *testing.T) {
 		}
 	}
 	for reason := range reasons {
-		if !covered[reason] {
+		ofReplies := reason == ReasonDelivered || reason.explainsFailure()
+		if ofReplies && !covered[reason] {
 			t.Errorf("no golden reply has the reason %s", reason)
 		}
 	}

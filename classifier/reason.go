@@ -46,6 +46,15 @@ const (
 // Class returns the class of r, or "" if r is no reason.
 func (r Reason) Class() Class { return reasons[r].class }
 
+// explainsFailure reports whether a failed attempt can have the reason r.
+func (r Reason) explainsFailure() bool {
+	switch r.Class() {
+	case Hard, Soft, Block, Unknown:
+		return true
+	}
+	return false
+}
+
 // Advice says what r means and what the operator should do.
 func (r Reason) Advice() string { return reasons[r].advice }
 

@@ -55,7 +55,7 @@ func matchAny(patterns []pattern, rd *reading) bool {
 
 // compile checks the rule and builds its patterns.
 func (r *rule) compile(book *phrasebook, providers *providerTable) (err error) {
-	if class := r.Reason.Class(); class == "" || class == Delivered {
+	if !r.Reason.explainsFailure() {
 		return r.errorf("reason", "%q is no reason for a failure", r.Reason)
 	}
 	if _, known := providers.major[r.Provider]; r.Provider != "" && !known {

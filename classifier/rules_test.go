@@ -115,6 +115,8 @@ func TestBadFileIsRefusedWithItsLine(t *testing.T) {
 	refuse(head+"match = ['x']\nexamples = ['550 y']", "a.toml:5:")
 	refuse(head+"match = ['x']\n"+head, "a.toml:6:")
 	refuse("[[rule]]\nid = 'x'\nreason = 'delivered'", "a.toml:3:")
+	refuse("[[rule]]\nid = 'x'\nreason = 'complaint'\nmatch = ['x']", "a.toml:3:")
+	refuse("[[rule]]\nid = 'x'\nreason = 'unsubscribed'\nmatch = ['x']", "a.toml:3:")
 	refuse("[[rule]]\nid = 'x'\ndisabled = true", "a.toml:2:")
 	refuse("[who]\nfull = ['x']", "a.toml:2:")
 }
