@@ -372,7 +372,7 @@ components:
         paused: {type: integer}
         review: {type: integer}
         problem: {type: string}
-        sources: {type: array, items: {type: object, properties: {name: {type: string}, lag_bytes: {type: integer}, catching_up: {type: boolean}, problem: {type: string}}}}
+        sources: {type: array, items: {type: object, properties: {name: {type: string}, lag_bytes: {type: integer}, catching_up: {type: boolean}, problem: {type: string}, not_understood: {type: object, properties: {lines: {type: integer}, sample: {type: string}, cause: {type: string}}}}}}
         sinks: {type: array, items: {type: object, properties: {name: {type: string}, backlog: {type: integer}, kept_aside: {type: integer}, problem: {type: string}}}}
         alerts: {type: array, items: {$ref: "#/components/schemas/Alert"}}
         edges: {type: array, items: {type: object, properties: {name: {type: string}, last_contact: {type: string, format: date-time}, lag_attempts: {type: integer}, lag_bytes: {type: integer}, lag_seconds: {type: number}}}}

@@ -42,7 +42,7 @@ A FILE is whatever scan takes. Without one, stdin is read. A TIME is a date,
 				return err
 			}
 			p, b, outside := e.printer(), report.New(cfg, rules), 0
-			err = f.scan(cfg, rules, files, p, func(a *parsers.Attempt) error {
+			missed, err := f.scan(cfg, rules, files, p, func(a *parsers.Attempt) error {
 				if within(a.Time) {
 					b.Add(a)
 				} else {
@@ -51,6 +51,7 @@ A FILE is whatever scan takes. Without one, stdin is read. A TIME is a date,
 				return nil
 			})
 			r := b.Finish(top)
+			r.NotUnderstood = missed
 			if r.Attempts.Total == 0 && err != nil { // Else one bad file does not cost the report on the others.
 				return err
 			}

@@ -14,6 +14,7 @@ import (
 	"github.com/bouncetail/bouncetail/config"
 	"github.com/bouncetail/bouncetail/internal/display"
 	"github.com/bouncetail/bouncetail/internal/fault"
+	"github.com/bouncetail/bouncetail/internal/logfile"
 	"github.com/bouncetail/bouncetail/internal/scan"
 	"github.com/bouncetail/bouncetail/parsers"
 )
@@ -27,27 +28,28 @@ func (f *scanFlags) register(cmd *cobra.Command) {
 }
 
 // scan calls fn with each attempt in the files, or in stdin. Fn may print to p.
-func (f *scanFlags) scan(cfg *config.Config, rules *classifier.Classifier, files []string, p *printer, fn func(*parsers.Attempt) error) error {
+func (f *scanFlags) scan(cfg *config.Config, rules *classifier.Classifier, files []string, p *printer, fn func(*parsers.Attempt) error) (logfile.Missed, error) {
 	if len(files) == 0 {
 		if isTerminal(os.Stdin) {
-			return fault.Invalidf("name a log, such as /var/log/mail.log, or pipe one in")
+			return logfile.Missed{}, fault.Invalidf("name a log, such as /var/log/mail.log, or pipe one in")
 		}
 		files = []string{"-"}
 	}
 	options, err := cfg.ParserOptions(config.Source{Reading: config.Reading{Timezone: f.timezone}})
 	if err != nil {
-		return fault.Invalidf("--timezone: %w", err)
+		return logfile.Missed{}, fault.Invalidf("--timezone: %w", err)
 	}
 	s, err := scan.New(f.format, options, rules, newLogger())
 	if err != nil {
-		return fault.Invalidf("--format: %w, or dsn for bounce mails", err)
+		return logfile.Missed{}, fault.Invalidf("--format: %w, or dsn for bounce mails", err)
 	}
 	if isTerminal(os.Stderr) {
 		bar := newProgress(p)
 		defer bar.clear()
 		s.Progress = bar.update
 	}
-	return s.Scan(files, fn)
+	err = s.Scan(files, fn)
+	return s.Missed, err
 }
 
 func isTerminal(f *os.File) bool { return term.IsTerminal(int(f.Fd())) }
@@ -81,7 +83,8 @@ Maildir. Logs are read oldest first. Without one, stdin is read.`,
 			if asCSV {
 				show = attemptsAsCSV(csv.NewWriter(p.out))
 			}
-			return p.close(f.scan(cfg, rules, files, p, show))
+			_, err = f.scan(cfg, rules, files, p, show) // The scanner has logged what it missed.
+			return p.close(err)
 		},
 	}
 	f.register(cmd)

@@ -41,6 +41,12 @@ func printStatus(p *printer, st service.Status) {
 		}
 		p.row(s.Name, lag, s.Problem)
 	}
+	for _, s := range st.Sources {
+		if s.NotUnderstood.Lines > 0 {
+			p.row()
+			p.paragraph("WARNING", "In "+s.Name+", "+s.NotUnderstood.String())
+		}
+	}
 	if len(st.Sinks) > 0 {
 		p.row()
 		p.row("SINK", "BACKLOG", "KEPT ASIDE")

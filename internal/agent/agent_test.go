@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 	"strconv"
+	"strings"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -143,4 +144,57 @@ func TestAChangeThatFailsOrPanicsLeavesNothingBehind(t *testing.T) {
 		}
 		return nil
 	}))
+}
+
+// script returns a source that sends a chunk every ten minutes.
+func script(chunks ...tailer.Chunk) Source {
+	return Source{Name: "mail.log", Follow: func(ctx context.Context, _ []byte, send func(tailer.Chunk) error) error {
+		for _, c := range chunks {
+			c.CaughtUp = true
+			if err := send(c); err != nil {
+				return err
+			}
+			time.Sleep(10 * time.Minute)
+		}
+		<-ctx.Done()
+		return nil
+	}}
+}
+
+func TestSourceAlertsLastAsLongAsTheirCause(t *testing.T) {
+	bounce := tailer.Chunk{Text: blocked(1)}
+	cron := tailer.Chunk{Text: strings.Repeat("Dec 31 23:00:00 mx CRON[1]: (root) CMD (true)\n", 200)}
+	denied := tailer.Chunk{Problem: errors.New("permission denied")}
+	for _, c := range []struct {
+		name   string
+		chunks []tailer.Chunk
+		run    time.Duration
+		want   string
+	}{
+		{"healthy", []tailer.Chunk{bounce, cron}, time.Hour, ""},
+		{"the wrong log", []tailer.Chunk{cron}, time.Hour, "source foreign mail.log"},
+		{"the right log after all", []tailer.Chunk{cron, bounce}, time.Hour, ""},
+		{"an idle MTA", []tailer.Chunk{{}, cron}, time.Hour, ""},
+		{"closed for a moment", []tailer.Chunk{denied}, 30 * time.Second, ""},
+		{"closed", []tailer.Chunk{denied}, time.Hour, "source failing mail.log"},
+		{"open again", []tailer.Chunk{denied, {}}, time.Hour, ""},
+		{"a gap", []tailer.Chunk{{Gaps: 1}, bounce}, time.Hour, "source gap mail.log"},
+		{"a gap yesterday", []tailer.Chunk{{Gaps: 1}}, 25 * time.Hour, ""},
+		{"a line too long", []tailer.Chunk{{Skipped: 1}}, time.Hour, "source lines mail.log"},
+	} {
+		synctest.Test(t, func(t *testing.T) {
+			b := batchtest.New(t)
+			runFor(b, c.run, script(c.chunks...))
+			b.Discard()
+			var open []string
+			for key, alert := range b.Alerts.Open() {
+				if alert.Kind == "source" {
+					open = append(open, key)
+				}
+			}
+			if got := strings.Join(open, ", "); got != c.want {
+				t.Errorf("%s: the open alerts are %q, want %q", c.name, got, c.want)
+			}
+		})
+	}
 }

@@ -1,12 +1,10 @@
 package agent
 
 import (
-	"time"
-
 	"github.com/bouncetail/bouncetail/classifier"
 	"github.com/bouncetail/bouncetail/internal/alerts"
 	"github.com/bouncetail/bouncetail/internal/batch"
-	"github.com/bouncetail/bouncetail/internal/display"
+	"github.com/bouncetail/bouncetail/internal/logfile"
 	"github.com/bouncetail/bouncetail/internal/policy"
 	"github.com/bouncetail/bouncetail/internal/reputation"
 	"github.com/bouncetail/bouncetail/internal/stats"
@@ -15,29 +13,24 @@ import (
 	"github.com/bouncetail/bouncetail/sinks"
 )
 
-// sampleEvery is how often a source's unreadable lines are shown in our own log.
-const sampleEvery = time.Minute
-
 // read adds a chunk of a log to the batch: its attempts, and the cursor after it.
 func (a *Agent) read(b *batch.Batch, s *source, c tailer.Chunk) {
-	lines := stats.Lines{Read: c.Skipped, Unreadable: c.Skipped, Gaps: c.Gaps}
+	var missed logfile.Missed
+	for range c.Skipped {
+		missed.Add("", logfile.ErrTooLong)
+	}
 	mustWait := a.sources.othersMayHaveOlder(s, b.Now) || len(s.waiting) > 0
 	s.parser.SetWritten(c.Modified)
-	lines.Read += s.parser.ParseLines(c.Text, func(attempt *parsers.Attempt) {
+	parsed := s.parser.ParseLines(c.Text, func(attempt *parsers.Attempt) {
 		attempt.Classify(a.classifier)
 		if mustWait {
 			s.addWaiting(b, attempt)
 		} else {
 			a.Apply(b, attempt, s.arrival())
 		}
-	}, func(line string, err error) {
-		lines.Unreadable++
-		if b.Now.Sub(s.sampledAt) >= sampleEvery {
-			s.sampledAt = b.Now
-			b.Log.Warn("line not understood", "source", s.Name, "error", err, "line", display.Clip(line, 400))
-		}
-	})
-	b.Tally.AddLines(s.Name, lines)
+	}, missed.Add)
+	b.Tally.AddLines(s.Name, stats.Lines{Read: parsed + c.Skipped, Unreadable: missed.Lines, Gaps: c.Gaps})
+	s.reportLosses(b, missed, c.Gaps)
 	s.advance(b, c)
 }
 

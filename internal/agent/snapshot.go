@@ -1,5 +1,7 @@
 package agent
 
+import "github.com/bouncetail/bouncetail/internal/logfile"
+
 // A Snapshot is how the agent stood at its last try to commit. It is never changed.
 type Snapshot struct {
 	// StoreErr says why the batch cannot be committed, or is nil.
@@ -15,6 +17,8 @@ type SourceStatus struct {
 	// CatchingUp is all that the journal tells of its lag.
 	CatchingUp bool   `json:"catching_up"`
 	Problem    string `json:"problem,omitempty"`
+	// NotUnderstood is stored, so a Snapshot leaves it empty.
+	NotUnderstood logfile.Missed `json:"not_understood,omitzero"`
 }
 
 // Snapshot does not wait for the lock, so it answers however busy the agent is.

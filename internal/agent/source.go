@@ -12,12 +12,8 @@ import (
 	"github.com/bouncetail/bouncetail/parsers/auto"
 )
 
-const (
-	// readAhead is how many chunks a source may send before it waits for the loop.
-	readAhead = 8
-	// enoughToTell is more bytes of log than an MTA writes before its first message.
-	enoughToTell = 4 << 10
-)
+// readAhead is how many chunks a source may send before it waits for the loop.
+const readAhead = 8
 
 // A Source is a log to follow.
 type Source struct {
@@ -52,11 +48,9 @@ type source struct {
 	firstRun bool
 	// These count bytes.
 	unread, uncommitted int64
-	problem             error
 	// heardAt is when the loop last took a chunk or an attempt from it.
 	heardAt time.Time
-	// sampledAt is when one of its unreadable lines was last logged.
-	sampledAt time.Time
+	watch
 }
 
 // sources are all that one agent follows.
@@ -82,6 +76,7 @@ func openSource(b *batch.Batch, s Source) (*source, error) {
 	return &source{
 		Source: s, parser: parser, resume: cursor, chunks: make(chan tailer.Chunk, readAhead),
 		waiting: b.Sources.Waiting(s.Name), catchingUp: true, firstRun: cursor == nil, heardAt: b.Now,
+		watch: watch{proven: cursor != nil && b.Totals().Attempts > 0},
 	}, nil
 }
 
@@ -120,14 +115,15 @@ func (s *source) advance(b *batch.Batch, c tailer.Chunk) {
 	}
 	s.uncommitted += int64(len(c.Text))
 	s.unread = c.Lag
-	s.problem = c.Problem
+	s.bytesRead += int64(len(c.Text))
+	s.setProblem(c.Problem, b.Now)
 	s.catchingUp = !c.CaughtUp
 	s.heardAt = b.Now
 }
 
 func (s *source) endFirstRun(b *batch.Batch) {
-	if s.firstRun && s.uncommitted > enoughToTell && s.parser.Recognised() == 0 {
-		b.Log.Warn("no line so far is from a mail server; is this the right log?", "source", s.Name)
+	if s.firstRun {
+		s.checkForeign(b, enoughToTell)
 	}
 	s.firstRun = false
 }

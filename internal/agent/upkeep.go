@@ -25,6 +25,7 @@ func (a *Agent) upkeepJobs() []job {
 		{run: func(b *batch.Batch) error { return b.Trim() }},
 		{run: a.history.Trim},
 		{run: a.checkBacklogs},
+		{run: a.watchSources},
 		{run: a.freeMemory, afterBacklog: true},
 		{run: func(b *batch.Batch) error { return b.Prune() }, every: time.Hour, afterBacklog: true},
 		{run: a.history.Expire, afterBacklog: true},

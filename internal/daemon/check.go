@@ -102,8 +102,12 @@ func (c *Checked) checkSources(ctx context.Context, cfg *config.Config, asker st
 			c.warn("%v", err)
 		case errors.Is(err, fs.ErrPermission) && source.Type == "file":
 			errs = append(errs, fmt.Errorf("cannot read %s: permission denied; %s", source.Path, accessRemedy(source.Path, cmp.Or(c.User, asker))))
-		default:
+		case err != nil:
 			errs = append(errs, err)
+		default:
+			if err := c.checkSample(ctx, cfg, source); err != nil {
+				c.warn("cannot read a sample of %s: %v", sourceName(source), err)
+			}
 		}
 	}
 	return errors.Join(errs...)

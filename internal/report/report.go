@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"github.com/bouncetail/bouncetail/classifier"
+	"github.com/bouncetail/bouncetail/internal/logfile"
 )
 
 // A Report is the result of a [Builder]. Its JSON is a public interface.
@@ -22,6 +23,8 @@ type Report struct {
 	First    time.Time `json:"first,omitzero"` // attempt
 	Last     time.Time `json:"last,omitzero"`
 	Attempts Attempts  `json:"attempts"`
+	// NotUnderstood is for the reader of the logs to fill in.
+	NotUnderstood logfile.Missed `json:"not_understood,omitzero"`
 
 	Counts
 	Delayed   int  `json:"delayed"`   // of Delivered: deferred first

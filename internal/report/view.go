@@ -23,6 +23,9 @@ func (v view) Period() string {
 func (v view) Notices() []string {
 	var all []string
 	say := func(format string, args ...any) { all = append(all, fmt.Sprintf(format, args...)) }
+	if v.NotUnderstood.Lines > 0 {
+		say("%s", display.Line(v.NotUnderstood.String()))
+	}
 	switch a := v.Attempts; {
 	case a.Total == 0:
 		say("There is no delivery attempt to report on.")

@@ -25,6 +25,8 @@ const (
 type Scanner struct {
 	// Progress, if set, is told how many bytes are read, and of how many; 0 if not known.
 	Progress func(done, total int64)
+	// Missed counts the lines that were not understood.
+	Missed logfile.Missed
 
 	format string
 	zone   *time.Location
@@ -38,7 +40,6 @@ type Scanner struct {
 	unsaved     int
 	attempts    int
 	mails       int
-	unreadable  int
 }
 
 // New returns a scanner for a format of parsers/auto, or for "dsn".
@@ -68,12 +69,12 @@ func (s *Scanner) Scan(names []string, fn func(*parsers.Attempt) error) error {
 	defer logfile.Headroom()()
 	var foreign []string
 	for _, in := range all {
-		known := s.parser.Recognised() + s.mails
+		known := s.parser.Recognised() + s.mails + s.Missed.Lines
 		if err := s.read(in); s.emitErr != nil {
 			return s.emitErr
 		} else if err != nil {
 			errs = append(errs, fmt.Errorf("%s: %w", in.name, err))
-		} else if in.named && known == s.parser.Recognised()+s.mails {
+		} else if in.named && known == s.parser.Recognised()+s.mails+s.Missed.Lines {
 			foreign = append(foreign, in.name)
 		}
 	}
@@ -90,17 +91,17 @@ func (s *Scanner) conclude(names, foreign []string) error {
 		wanted = "log in the format " + s.format
 	}
 	switch {
+	case s.attempts == 0 && s.Missed.Lines > 0:
+		return fmt.Errorf("no attempt was found, and %d lines could not be read. For example (%s): %s", s.Missed.Lines, s.Missed.Cause, s.Missed.Sample)
 	case s.parser.Recognised()+s.mails == 0:
 		return fmt.Errorf("%s: no mail log: there is no %s in it; try /var/log/mail.log, or: journalctl -o json SYSLOG_FACILITY=2 | bouncetail scan",
 			strings.Join(names, ", "), wanted)
-	case s.attempts == 0 && s.unreadable > 0:
-		return fmt.Errorf("no attempt was found, and %d lines could not be read", s.unreadable)
 	case s.attempts == 0 && s.mails > 0:
 		s.log.Info("no mail is a bounce", "mails", s.mails)
 	case s.attempts == 0:
 		s.log.Info("the log holds no delivery attempt")
-	case s.unreadable > 0:
-		s.log.Warn("some lines were not understood", "count", s.unreadable)
+	case s.Missed.Lines > 0:
+		s.log.Warn("some lines were not understood", "count", s.Missed.Lines)
 	}
 	for _, name := range foreign {
 		s.log.Warn("no mail log in this file", "file", name)
@@ -127,7 +128,7 @@ func (s *Scanner) read(in *input) error {
 
 func (s *Scanner) readLines(in *input, text string, skipped int) error {
 	for range skipped {
-		s.complain(in, errors.New("skipped, as it is over 1 MiB long"), "")
+		s.complain(in, logfile.ErrTooLong, "")
 	}
 	s.parser.ParseLines(text, s.pass, func(line string, err error) { s.complain(in, err, line) })
 	if s.unsaved += len(text); s.unsaved >= saveEvery {
@@ -173,7 +174,8 @@ func (s *Scanner) pass(a *parsers.Attempt) {
 }
 
 func (s *Scanner) complain(in *input, err error, line string) {
-	if s.unreadable++; s.unreadable <= maxSamples {
+	s.Missed.Add(line, err)
+	if s.Missed.Lines <= maxSamples {
 		s.log.Warn("line not understood", "file", in.name, "error", err, "line", display.Clip(line, 400))
 	}
 }

@@ -48,12 +48,14 @@ func (s *Service) Status(ctx context.Context) (Status, error) {
 		st.Sinks = s.Agent.Outbox.Status(tx)
 		st.Alerts = alerts.Open(tx)
 		st.Edges = s.Heartbeats.Edges(tx)
-		if s.running {
-			return
+		if !s.running {
+			for _, name := range tx.Sources.Names() {
+				st.Sources = append(st.Sources, agent.SourceStatus{Name: name})
+				cursors = append(cursors, tx.Sources.Cursor(name))
+			}
 		}
-		for _, name := range tx.Sources.Names() {
-			st.Sources = append(st.Sources, agent.SourceStatus{Name: name})
-			cursors = append(cursors, tx.Sources.Cursor(name))
+		for i, source := range st.Sources {
+			st.Sources[i].NotUnderstood = tx.Sources.Missed(source.Name)
 		}
 	})
 	for i, cursor := range cursors {

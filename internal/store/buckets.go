@@ -6,6 +6,7 @@ import (
 	bolt "go.etcd.io/bbolt"
 
 	"github.com/bouncetail/bouncetail/internal/brake"
+	"github.com/bouncetail/bouncetail/internal/logfile"
 	"github.com/bouncetail/bouncetail/internal/reputation"
 	"github.com/bouncetail/bouncetail/sinks"
 )
@@ -44,6 +45,7 @@ const (
 	knownJournal                // serial: deliveries, in the order of arrival
 	scopes                      // brake.ID's key: stamped brake.Scope as JSON
 	bounces                     // time, address: stamped keys of the scopes in which it bounced, each on a line
+	missed                      // source name: stamped logfile.Missed as JSON
 	bucketCount
 
 	// firstBuckets is how many buckets every state has had. One that lacks any of them is damaged.
@@ -93,6 +95,7 @@ func init() {
 		waiting:    {name: "waiting", decode: func(tx *Tx, value []byte) any { return tx.Sources.decodeWaiting(value) }},
 		scopes:     {name: "scopes", maxAge: 90 * day, maxCount: 200_000, decode: stampedJSON[brake.Scope]},
 		bounces:    {name: "bounces", maxAge: 30 * day, maxCount: 200_000},
+		missed:     {name: "missed", maxAge: 7 * day, maxCount: 1000, decode: stampedJSON[logfile.Missed]},
 
 		// Their bounds are configured, so History and Known keep them.
 		history:       {name: "history", appended: true, decode: checkBlock},

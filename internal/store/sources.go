@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"hash/maphash"
 
+	"github.com/bouncetail/bouncetail/internal/logfile"
 	"github.com/bouncetail/bouncetail/parsers"
 )
 
@@ -60,6 +61,18 @@ func (s *Sources) decodeWaiting(value []byte) []parsers.Attempt {
 		attempts = append(attempts, *s.tx.unpack(r.bytes(r.uvarint())))
 	}
 	return attempts
+}
+
+// Missed returns what was not understood in a source. It is forgotten a week after its last change.
+func (s *Sources) Missed(source string) logfile.Missed {
+	var m logfile.Missed
+	s.tx.decode(unstamp(s.tx.get(missed, source)), &m)
+	return m
+}
+
+// SetMissed replaces what Missed returns.
+func (s *Sources) SetMissed(source string, m logfile.Missed) {
+	s.tx.put(missed, source, s.tx.encode(s.tx.stamp(0), m))
 }
 
 // Seen reports whether it has been given a fingerprint before, and remembers it.
