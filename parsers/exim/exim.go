@@ -38,6 +38,7 @@ const (
 var (
 	errFields = fmt.Errorf("%w: its fields are not those of Exim", parsers.ErrUnreadable)
 	errTime   = fmt.Errorf("%w: it has no time stamp", parsers.ErrUnreadable)
+	errStart  = fmt.Errorf("%w: its time stamp or message ID is not that of Exim", parsers.ErrUnreadable)
 	errParts  = fmt.Errorf("%w: a part of a split record is missing", parsers.ErrUnreadable)
 )
 
@@ -63,10 +64,14 @@ func New(reader *syslog.Reader, o parsers.Options) *Parser {
 }
 
 // Parse returns the attempts that rec completes, which are valid until the next
-// call, and whether rec is one of Exim's lines.
+// call, and whether rec is one of Exim's lines. A line that looks like a result
+// and cannot be read gives an error that wraps parsers.ErrUnreadable.
 func (p *Parser) Parse(rec *syslog.Record) (attempts []parsers.Attempt, ours bool, err error) {
 	text, tagged := rec.Text, rec.Tag != ""
 	if tagged && !strings.Contains(rec.Tag, "exim") || !tagged && !hasStamp(text) {
+		if !tagged && looksLikeResult(text) {
+			return nil, true, errTime
+		}
 		return nil, false, nil
 	}
 	if part, ok := readPart(text); ok {
@@ -78,8 +83,12 @@ func (p *Parser) Parse(rec *syslog.Record) (attempts []parsers.Attempt, ours boo
 		if p.untried && p.refusal(rec, text) {
 			return p.attempts, true, err
 		}
-		return nil, tagged, err
+		if looksLikeResult(text) {
+			return nil, true, errStart
+		}
+		return nil, tagged || isOrdinaryLine(text), err
 	}
+	partsErr := err
 	switch l.flag {
 	case "<=", "(=": // The second is a message taken under "control = fakereject".
 		m := p.messages.Get(rec.Host, l.id)
@@ -99,9 +108,16 @@ func (p *Parser) Parse(rec *syslog.Record) (attempts []parsers.Attempt, ours boo
 			p.messages.Delete(rec.Host, l.id)
 		} else if p.untried && hasAnyPrefix(l.text, "removed by ", "cancelled by ") {
 			err = p.deleted(rec, &l)
+		} else if isRouterFailure(l.text) {
+			p.messages.Get(rec.Host, l.id).RouterFailed = true
+		} else if isResultFlag(l.text) {
+			err = errFields
 		} else if campaign, ok := strings.CutPrefix(l.text, "campaign="); ok && campaign != "" {
 			p.messages.Get(rec.Host, l.id).Campaign = unescape(strings.TrimSpace(campaign), true)
 		}
+	}
+	if err == nil {
+		err = partsErr
 	}
 	return p.attempts, true, err
 }
@@ -113,7 +129,7 @@ func (p *Parser) Save() {
 }
 
 func (p *Parser) attempt(rec *syslog.Record, l *line, status classifier.Status) error {
-	if status == classifier.StatusSent && isDiscard(l.text) {
+	if namesNoRecipient(l.text) {
 		return nil
 	}
 	var f fields
@@ -128,6 +144,9 @@ func (p *Parser) attempt(rec *syslog.Record, l *line, status classifier.Status) 
 	if m.Sender == nil && f.sender != "" {
 		sender := strings.TrimSuffix(f.sender[1:], ">")
 		m.Sender = &sender
+	}
+	if m.explainsUnrouteable(&r) {
+		r.Phase = classifier.PhaseLocal
 	}
 	if r.Original != "" {
 		m.Recipients = 0 // An alias may have any number of targets.
@@ -181,6 +200,11 @@ func (p *Parser) emit(rec *syslog.Record, l *line, m *message, r *result) error 
 	}
 	if r.Reply {
 		a.SMTPCode, a.EnhancedCode = peer.Codes(r.Diagnostic)
+	}
+	if r.PRDR {
+		a.Recipients = 1
+	} else if r.MayAnswerSender {
+		a.Recipients = 0 // The reply may be about none of them.
 	}
 
 	a.Route = parsers.Remote

@@ -14,7 +14,15 @@ type message struct {
 	Arrived    int64    `json:"arrived,omitempty"`  // in Unix milliseconds
 	Deferred   []result `json:"deferred,omitempty"` // each recipient's last try
 	Early      []result `json:"early,omitempty"`    // deliveries that wait for the arrival line
+
+	// AuthUser is the login of the client that handed the message in.
+	AuthUser string `json:"auth_user,omitempty"`
+	// RouterFailed is set once a router was skipped because its settings did not expand.
+	RouterFailed bool `json:"router_failed,omitempty"`
 }
+
+// maxLogin is the length of the longest login that is kept.
+const maxLogin = 256
 
 // arrive reads what follows "<=": the sender, fields, and perhaps "for" and the recipients.
 func (m *message) arrive(s string) {
@@ -25,7 +33,8 @@ func (m *message) arrive(s string) {
 	m.Sender, m.ID, m.Recipients = &sender, "", 0
 
 	// Before the size stand names that the client chose, and Exim does not quote.
-	_, s, _ = strings.Cut(s, " S=")
+	client, s, _ := strings.Cut(s, " S=")
+	m.AuthUser = loginOf(client)
 	for s != "" {
 		var word string
 		switch word, s = cutWord(s); {
@@ -37,6 +46,30 @@ func (m *message) arrive(s string) {
 			}
 		}
 	}
+}
+
+// loginOf returns the login in "A=AUTHENTICATOR:LOGIN[:SENDER]", or "". Only a field
+// after the last "P=" counts, since the names before that are the client's choice.
+func loginOf(s string) string {
+	if !strings.Contains(s, " A=") {
+		return ""
+	}
+	var field string
+	for s != "" {
+		var word string
+		word, s = cutWord(s)
+		if strings.HasPrefix(word, "P=") {
+			field = ""
+		} else if strings.HasPrefix(word, "A=") && field == "" {
+			field = word
+		}
+	}
+	_, login, _ := strings.Cut(field, ":")
+	login, _, _ = strings.Cut(login, ":")
+	if len(login) > maxLogin {
+		return ""
+	}
+	return login
 }
 
 // lastDeferral returns the index in m.Deferred of r's recipient, or -1. The line

@@ -18,6 +18,10 @@ type result struct {
 	Diagnostic string            `json:"diagnostic,omitempty"`
 	Reply      bool              `json:"reply,omitempty"` // Diagnostic is the peer's
 	LMTP       bool              `json:"lmtp,omitempty"`
+	// PRDR is set if the peer answered the data for this recipient alone.
+	PRDR bool `json:"prdr,omitempty"`
+	// MayAnswerSender is set if the reply is logged for the data but may be to MAIL FROM.
+	MayAnswerSender bool `json:"may_answer_sender,omitempty"`
 
 	Relay     string `json:"relay,omitempty"`
 	RelayIP   string `json:"relay_ip,omitempty"`
@@ -40,7 +44,8 @@ var ownWords = []phrase{
 	{"failed to lookup IP address ", classifier.PhaseDNS},
 	{"no IP address found for ", classifier.PhaseDNS},
 	{"lowest numbered MX record points to local host", classifier.PhaseDNS},
-	{"remote host address is the local host", classifier.PhaseDNS},
+	{"missing MX, or all MXs point to ", classifier.PhaseDNS},
+	{`mail domain "`, classifier.PhaseDNS},
 	{"DANE error: tlsa lookup", classifier.PhaseDNS},
 	{"DANE error", classifier.PhaseStartTLS},
 	{"a TLS session is required", classifier.PhaseStartTLS},
@@ -74,6 +79,7 @@ var steps = []phrase{
 	{"HELO", classifier.PhaseHelo},
 	{"LHLO", classifier.PhaseHelo},
 	{"STARTTLS", classifier.PhaseStartTLS},
+	{"TLS-on-connect", classifier.PhaseStartTLS},
 	{"AUTH", classifier.PhaseAuth},
 }
 
@@ -102,6 +108,9 @@ func (f *fields) result(status classifier.Status) result {
 	}
 	r.LMTP = r.LMTP || mailbox
 	r.Recipient, r.Original = f.addresses(mailbox)
+	if r.Reply && r.Phase == classifier.PhaseRcpt && !r.LMTP {
+		r.checkRefusedAddress(f.reason)
+	}
 	return r
 }
 
@@ -115,6 +124,9 @@ func (r *result) readSuccess(f *fields) {
 }
 
 func (r *result) readFailure(f *fields) {
+	if f.osError == "" && f.transport != "" {
+		f.osError, f.reason = cutNetworkError(f.reason)
+	}
 	r.Diagnostic = cmp.Or(f.reason, f.osError)
 	// Without a transport the words are a router's, and anyone's ":fail:" text.
 	if f.transport != "" && r.readDialogue(f.reason) {
@@ -130,12 +142,22 @@ func (r *result) readFailure(f *fields) {
 	} else if r.Phase, known = phaseOf(f.osError, networkErrors); r.Phase == classifier.PhaseConnect {
 		r.Relay, r.RelayIP, r.Port, r.SendingIP = "", "", "", "" // They are those of an earlier MX host.
 	}
-	if !known && f.ip == "" {
+	if !known && f.ip == "" || f.isOwnFault() {
 		r.Phase = classifier.PhaseLocal
 	}
 	if f.reason != "" && f.osError != "" {
 		r.Diagnostic = f.osError + ": " + f.reason
 	}
+}
+
+// cutNetworkError splits off the system's words, which on the line of a failure
+// stand in the reason: "Connection timed out : SMTP timeout after DATA".
+func cutNetworkError(s string) (osError, reason string) {
+	if _, ok := phaseOf(s, networkErrors); !ok {
+		return "", s
+	}
+	osError, reason, _ = strings.Cut(s, ": ")
+	return strings.TrimSuffix(osError, " "), reason
 }
 
 // readDialogue reads a reason that names a step of the SMTP or LMTP dialogue, or
@@ -144,7 +166,7 @@ func (r *result) readDialogue(reason string) bool {
 	var step string
 	var found, refused bool
 	switch {
-	case hasAnyPrefix(reason, "SMTP error from remote mail", "LMTP error after "):
+	case hasAnyPrefix(reason, "SMTP error from remote mail", "LMTP error after ", "PRDR error after "):
 		_, step, found = strings.Cut(reason, " after ")
 		refused = true
 	case hasAnyPrefix(reason, "SMTP timeout ", "LMTP timeout "):
@@ -157,13 +179,32 @@ func (r *result) readDialogue(reason string) bool {
 	if !found {
 		return false
 	}
-	step = strings.TrimPrefix(step, "pipelined ")
+	step, pipelined := strings.CutPrefix(step, "pipelined ")
 	r.Phase, _ = phaseOf(step, steps)
 	r.LMTP = hasAnyPrefix(reason, "LMTP ", "Malformed LMTP ")
+	r.PRDR = strings.HasPrefix(reason, "PRDR ")
+	if r.PRDR {
+		r.Phase = classifier.PhaseData
+	}
 	if refused {
 		r.readReply(step)
+		// With CHUNKING, Exim sends the data before it reads the reply to MAIL FROM.
+		r.MayAnswerSender = pipelined && r.Phase == classifier.PhaseData && !strings.HasPrefix(step, "DATA")
+	} else if r.Phase == classifier.PhaseHelo {
+		r.readEHLOReply(step)
 	}
 	return true
+}
+
+// readEHLOReply takes the reply from "HELO NAME (EHLO response was: REPLY)", which
+// Exim logs when a peer refuses EHLO and hangs up.
+func (r *result) readEHLOReply(s string) {
+	_, reply, ok := strings.Cut(s, " (EHLO response was: ")
+	if !ok {
+		return
+	}
+	r.Diagnostic = strings.TrimSuffix(reply, ")")
+	r.Reply = true
 }
 
 // readReply takes the reply from "STEP: REPLY".

@@ -44,7 +44,7 @@ func readPart(s string) (p part, ok bool) {
 func (p *Parser) join(rec *syslog.Record, next part) (text string, err error) {
 	s := p.splits.Get(rec.Host, rec.PID)
 	if next.n != s.Parts+1 || next.total != s.Total {
-		if l, ok := readLine(string(s.Text)); ok && hasAnyPrefix(l.flag, "=>", "->", ">>", "==", "**") {
+		if l, ok := readLine(string(s.Text)); ok && isResultFlag(l.flag) {
 			err = errParts
 		}
 		*s = split{Total: next.total}

@@ -25,17 +25,47 @@ func cutWho(s string) (w who, rest string, ok bool) {
 		if s[i] != ' ' {
 			continue
 		}
-		if s[i-1] == ':' && strings.Contains(s[:i], "@") {
+		target, next := s[:i], s[i+1:]
+		if s[i-1] == ':' && endsAtColon(strings.TrimSuffix(s[:i-1], " ")) {
 			return who{target: s[:i-1]}, s[i-1:], true
 		}
-		if hasAnyPrefix(s[i+1:], "R=", "F=<", "P=<", "T=", "I=[", "SRS=<", "defer (", "routing defer (") {
-			return who{target: s[:i]}, s[i+1:], true
+		if startsFields(target, next) {
+			return who{target: withoutParents(target)}, next, true
 		}
 		if original, rest, ok := cutAddress(s[i+1:]); ok && original != "" {
 			return who{withoutParents(s[:i]), original}, rest, true
 		}
 	}
 	return who{}, "", false
+}
+
+// endsAtColon reports whether a colon after target starts the reason. In a pipe's
+// command it may be an argument.
+func endsAtColon(target string) bool {
+	return strings.Contains(target, "@") && (target[0] != '|' || !strings.Contains(target, " "))
+}
+
+// startsFields reports whether next is what Exim writes after the target.
+func startsFields(target, next string) bool {
+	if hasAnyPrefix(next, "R=", "F=<", "P=<", "T=", "Q=", "I=[", "SRS=<", "defer (", "routing defer (") {
+		return true
+	}
+	// From 4.99 a space stands before the colon of a failure.
+	if hasAnyPrefix(next, ": ", "defer: ", "routing defer: ") {
+		return endsAtColon(target)
+	}
+	// After a plain address, capitals and "=" are a field that a later release has added.
+	value := strings.TrimLeft(next, "ABCDEFGHIJKLMNOPQRSTUVWXYZ")
+	isField := len(value) < len(next) && strings.HasPrefix(value, "=")
+	return isField && strings.Contains(target, "@") && !strings.ContainsAny(target, " |")
+}
+
+// hasStrayText reports whether words that Exim did not quote have been taken for part of an address.
+func (w who) hasStrayText() bool {
+	if w.original != "" || strings.IndexByte(w.target, ' ') < 0 {
+		return false
+	}
+	return indexUnquoted(w.target, ' ') < len(w.target)
 }
 
 // cutUnquoted reads a target that has lost its quotes and may look like anything,
