@@ -95,9 +95,13 @@ func cutWord(s string) (word, rest string) {
 	return s[:i], s[min(i+1, len(s)):]
 }
 
+// hasAnyPrefix takes no empty prefix. Comparing the first byte saves most calls.
 func hasAnyPrefix(s string, prefixes ...string) bool {
+	if s == "" {
+		return false
+	}
 	for _, prefix := range prefixes {
-		if strings.HasPrefix(s, prefix) {
+		if s[0] == prefix[0] && strings.HasPrefix(s, prefix) {
 			return true
 		}
 	}

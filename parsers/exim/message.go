@@ -51,7 +51,7 @@ func (m *message) arrive(s string) {
 // loginOf returns the login in "A=AUTHENTICATOR:LOGIN[:SENDER]", or "". Only a field
 // after the last "P=" counts, since the names before that are the client's choice.
 func loginOf(s string) string {
-	if !strings.Contains(s, " A=") {
+	if !strings.Contains(s, "A=") {
 		return ""
 	}
 	var field string

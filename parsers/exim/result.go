@@ -85,7 +85,7 @@ var steps = []phrase{
 
 func phaseOf(s string, phrases []phrase) (classifier.Phase, bool) {
 	for _, p := range phrases {
-		if strings.HasPrefix(s, p.prefix) {
+		if s != "" && s[0] == p.prefix[0] && strings.HasPrefix(s, p.prefix) {
 			return p.phase, true
 		}
 	}

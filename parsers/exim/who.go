@@ -47,6 +47,9 @@ func endsAtColon(target string) bool {
 
 // startsFields reports whether next is what Exim writes after the target.
 func startsFields(target, next string) bool {
+	if strings.HasPrefix(next, "<") {
+		return false
+	}
 	if hasAnyPrefix(next, "R=", "F=<", "P=<", "T=", "Q=", "I=[", "SRS=<", "defer (", "routing defer (") {
 		return true
 	}
@@ -99,7 +102,10 @@ func cutAddress(s string) (address, rest string, ok bool) {
 }
 
 func withoutParents(target string) string {
-	if i := strings.LastIndex(target, " ("); i > 0 && strings.HasSuffix(target, ")") {
+	if !strings.HasSuffix(target, ")") {
+		return target
+	}
+	if i := strings.LastIndex(target, " ("); i > 0 {
 		return target[:i]
 	}
 	return target
