@@ -33,6 +33,8 @@ type Classifier struct {
 	providers providerTable
 	version   string
 	readings  sync.Pool
+
+	asideOpener setID // the words that open an aside
 }
 
 // New returns a classifier with the built-in rules and the *.toml files at the
@@ -129,7 +131,9 @@ func (c *Classifier) judge(rd *reading, r *Reply) (Verdict, pattern) {
 
 	v := Verdict{RulesVersion: c.version, Provider: c.providers.find(r.MX, r.Recipient)}
 	var why pattern
-	switch first := c.firstRule(rd, v.Provider); {
+	first := c.firstRule(rd, v.Provider)
+	first = c.ruleWithoutAsides(rd, v.Provider, first)
+	switch {
 	case rd.seen[c.guard.ownRefusal] || strings.Contains(r.Text, OwnRefusal):
 		v.Reason, v.Rule = ReasonUnknown, OwnRefusalRule
 		why = pattern{{{set: c.guard.ownRefusal}}}

@@ -67,6 +67,38 @@ func TestCodesAndStockWords(t *testing.T) {
 	}
 }
 
+func TestSmarthostSpeaksOfOurAccount(t *testing.T) {
+	c := mustNew(t, "")
+	want := func(class Class, mx, text string) {
+		t.Helper()
+		r := Reply{Text: text, Phase: PhaseRcpt, Recipient: recipient, MX: mx}
+		if got := c.Classify(r); got.Class != class {
+			t.Errorf("%q from %s: %+v, want %s", text, mx, got, class)
+		}
+	}
+	want(Hard, "mx.example.com", "550 Account disabled")
+	want(Hard, "notsmtp2go.com", "550 Account disabled")
+	want(Block, "mail.smtp2go.com", "550 Account disabled")
+	want(Block, "Email-SMTP.eu-west-1.amazonaws.com.", "550 Account disabled")
+	want(Hard, "inbound-smtp.eu-west-1.amazonaws.com", "550 Account disabled")
+	want(Hard, "mail.smtp2go.com", "550 Account jo@example.com is disabled")
+	want(Hard, "mail.smtp2go.com", "550 Recipient is disabled")
+}
+
+func TestAsideDecidesOnlyAlone(t *testing.T) {
+	c := mustNew(t, "")
+	for text, want := range map[string]Reason{
+		"550 No such user. For more information, read Why mail goes to spam.": UserUnknown,
+		"552 Mailbox full. Learn more in Setting up SPF.":                     MailboxFull,
+		"550 Mailbox unavailable. For details see our page on spam.":          SpamContent,
+		"550 For more information see our page. No such user, you spammer.":   Reputation,
+	} {
+		if got := c.Classify(Reply{Text: text}); got.Reason != want {
+			t.Errorf("%q: %+v, want %s", text, got, want)
+		}
+	}
+}
+
 func TestContext(t *testing.T) {
 	c := mustNew(t, "")
 	want := func(reason Reason, r Reply) {

@@ -163,7 +163,10 @@ func (l *loader) compile() (*Classifier, error) {
 			suppressed:  l.book.ids["$suppressed"],
 			senderFault: l.book.ids["$sender_fault"],
 			expiry:      l.book.ids["$expiry"],
+			account:     l.book.ids["$account"],
+			addressee:   l.book.ids["$addressee"],
 		},
+		asideOpener: l.book.ids["$aside"],
 	}
 	var err error
 	if c.guard.ownRefusal, err = l.book.term(OwnRefusal); err != nil {

@@ -98,7 +98,11 @@ func validCode(s string, stem bool) bool {
 	if stem {
 		return isEnhanced(s+"0") || isEnhanced(s+"0.0")
 	}
-	return s == "4xx" || s == "5xx" || s == "expired" || isEnhanced(s) || len(s) == 3 && leadingCode(s) != 0
+	switch s {
+	case "4xx", "5xx", "expired", "bare", "smarthost":
+		return true
+	}
+	return isEnhanced(s) || len(s) == 3 && leadingCode(s) != 0
 }
 
 // choices expands alternatives up to an unmatched ")", and returns the rest.

@@ -15,6 +15,8 @@ type reading struct {
 	hits  []hit    // in the order of their first words
 	sets  []setID  // those with a hit
 	seen  []bool   // the same, by set
+
+	spareHits []hit // room for the hits outside asides
 }
 
 // facts are what a reply says apart from its words.
@@ -27,6 +29,7 @@ type facts struct {
 
 	transient      bool // a status or any code, even a quoted one, says "not final"
 	senderCode     bool // X.1.7 or X.1.8
+	smarthost      bool // the peer sends mail on for us
 	namesRecipient bool
 	namesSender    bool
 	namesOtherHost bool // one that is not the recipient's domain
@@ -40,6 +43,7 @@ func (rd *reading) read(r *Reply, lex *lexicon) {
 	if r.Phase != "" {
 		rd.phase = r.Phase
 	}
+	rd.smarthost = r.Smarthost || isSmarthostName(r.MX)
 	rd.scan(r)
 
 	// The caller's code is the weaker. Some bounce mails give 4.0.0 for anything.
@@ -183,11 +187,21 @@ func domainOf(addr string) string { return addr[strings.LastIndexByte(addr, '@')
 
 // addCodes appends the codes as words, so that rules match them like any other.
 func (rd *reading) addCodes(status Status) {
+	bare := rd.isBare()
+	// Postfix defers after a 5xx to its greeting or HELO, but the peer has still refused.
+	turnedAway := rd.code/100 == 5 && (rd.phase == PhaseGreeting || rd.phase == PhaseHelo)
+
 	rd.clause++
-	if rd.transient {
+	if rd.transient && !turnedAway {
 		rd.addWord("#4xx")
 	} else {
 		rd.addWord("#5xx")
+	}
+	if bare {
+		rd.addWord("#bare")
+	}
+	if rd.smarthost {
+		rd.addWord("#smarthost")
 	}
 	if status == StatusExpired {
 		rd.addWord("#expired")
@@ -200,6 +214,21 @@ func (rd *reading) addCodes(status Status) {
 		rd.text = append(append(rd.text, '#'), rd.enhanced...)
 		rd.endWord(at)
 	}
+}
+
+// isBare reports whether the reply has at most one word beside its codes, addresses and hosts.
+func (rd *reading) isBare() bool {
+	count := 0
+	for _, w := range rd.words {
+		isStandIn := w.end-w.at == 1 && rd.text[w.at] < 'a'
+		if !isStandIn {
+			count++
+		}
+		if count > 1 {
+			return false
+		}
+	}
+	return true
 }
 
 // succeeded reports whether the codes are those of a delivery.

@@ -70,6 +70,9 @@ type Reply struct {
 	Sender string
 	// MX is the peer's host name.
 	MX string
+	// Smarthost says that the peer sends mail on for us, so that an account of
+	// which it speaks is ours. A well-known service's name in MX says so too.
+	Smarthost bool
 }
 
 // OwnRefusal is the wording with which bouncetail makes an MTA refuse a

@@ -57,11 +57,21 @@ func (a *Attempt) Classify(c *classifier.Classifier) {
 		Recipient:    a.Recipient,
 		Recipients:   a.Recipients,
 		MX:           a.Relay,
+		Smarthost:    a.atSmarthost(),
 	}
 	if a.Sender != nil {
 		r.Sender = *a.Sender
 	}
 	a.Verdict = c.Classify(r)
+}
+
+// atSmarthost reports whether the peer is one of our relays, or listens on a port for submission.
+func (a *Attempt) atSmarthost() bool {
+	switch a.RelayPort {
+	case 465, 587, 2465, 2525, 2587:
+		return true
+	}
+	return a.InternalRelay
 }
 
 // QueuedAt returns when the message entered the queue or, where the log does not say, the attempt's time.
