@@ -45,6 +45,7 @@ paths:
         - {name: state, in: query, schema: {type: string}}
         - {name: reason, in: query, schema: {type: string}}
         - {name: source, in: query, schema: {type: string}}
+        - {name: import, in: query, description: "The id of the import that added or changed the entry", schema: {type: string}}
         - {$ref: "#/components/parameters/since"}
         - {$ref: "#/components/parameters/until"}
       responses:
@@ -78,15 +79,16 @@ paths:
         default: {$ref: "#/components/responses/error"}
   /api/suppressions/import:
     post:
-      summary: "List up to 5,000 addresses"
-      requestBody: {content: {application/json: {schema: {type: object, properties: {entries: {type: array, items: {$ref: "#/components/schemas/Entry"}}}}}}}
+      summary: "List up to 5,000 addresses; with an id, so that it can be undone"
+      parameters: [{name: dry_run, in: query, description: "Count, and change nothing", schema: {type: boolean}}]
+      requestBody: {content: {application/json: {schema: {type: object, properties: {id: {type: string, maxLength: 64}, entries: {type: array, items: {$ref: "#/components/schemas/Entry"}}}}}}}
       responses:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Imported"}}}}
         default: {$ref: "#/components/responses/error"}
   /api/suppressions/remove:
     post:
-      summary: "Remove up to 5,000 addresses"
-      requestBody: {content: {application/json: {schema: {type: object, properties: {addresses: {type: array, items: {type: string}}, forget: {type: boolean}}}}}}
+      summary: "Remove up to 5,000 addresses; with import, only take back what the import with that id did to them"
+      requestBody: {content: {application/json: {schema: {type: object, properties: {addresses: {type: array, items: {type: string}}, forget: {type: boolean}, import: {type: string}}}}}}
       responses:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Removed"}}}}
         default: {$ref: "#/components/responses/error"}
@@ -465,6 +467,7 @@ components:
       type: object
       properties:
         removed: {type: integer}
+        restored: {type: integer}
         not_listed: {type: array, items: {type: string}}
     Queued:
       type: object

@@ -14,6 +14,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/bouncetail/bouncetail/classifier"
+	"github.com/bouncetail/bouncetail/config"
 	"github.com/bouncetail/bouncetail/internal/api"
 	"github.com/bouncetail/bouncetail/internal/daemon"
 	"github.com/bouncetail/bouncetail/internal/dnsbl"
@@ -28,18 +29,39 @@ func (e *env) client() (*api.Client, error) {
 	if err != nil {
 		return nil, err
 	}
-	if _, err := os.Stat(filepath.Join(c.StateDir, store.FileName)); errors.Is(err, fs.ErrNotExist) {
+	if lacksState(c.StateDir) {
 		return nil, fmt.Errorf("there is no state in %s; start 'bouncetail run' first, or give the --config or --state-dir that it runs with", c.StateDir)
 	}
 	return c, nil
 }
 
+func lacksState(dir string) bool {
+	_, err := os.Stat(filepath.Join(dir, store.FileName))
+	return errors.Is(err, fs.ErrNotExist)
+}
+
 // newState is like client, for the commands that may be the first to store anything.
+// It says so when it starts a state, since the folder's name may be mistyped.
 func (e *env) newState() (*api.Client, error) {
 	cfg, err := e.load(e.configFile())
 	if err != nil {
 		return nil, err
 	}
+	c := clientFor(cfg)
+	open := c.Open
+	c.Open = func() (*service.Service, *store.Store, error) {
+		isNew := lacksState(cfg.StateDir)
+		s, st, err := open()
+		if isNew && err == nil {
+			fmt.Fprintf(os.Stderr, "bouncetail: started a new state in %s; if you meant an existing one, give its --config or --state-dir\n", cfg.StateDir)
+		}
+		return s, st, err
+	}
+	return c, nil
+}
+
+// clientFor returns the way to the state that a configuration names.
+func clientFor(cfg *config.Config) *api.Client {
 	rules := sync.OnceValues(func() (*classifier.Classifier, error) { return daemon.LoadRules(cfg.RulesDir) })
 	return &api.Client{
 		StateDir: cfg.StateDir,
@@ -52,7 +74,7 @@ func (e *env) newState() (*api.Client, error) {
 			}
 			return daemon.OpenOffline(cfg, c, buildVersion())
 		},
-	}, nil
+	}
 }
 
 // orOnHub returns what to say of an empty answer: note, or on an edge where to look.

@@ -41,6 +41,7 @@ func addFilters(cmd *cobra.Command) func() (url.Values, error) {
 		"reason":   "only entries with this `REASON`, such as user_unknown",
 		"state":    "only entries in this `STATE`: suppressed or paused",
 		"source":   "only entries from this `SOURCE`: automatic, manual or import",
+		"import":   "only entries that the import with this `ID` added or changed",
 		"since":    "only entries made since this `TIME`, such as 2026-12-20 or 7d",
 		"until":    "only entries made before this `TIME`",
 	})
@@ -150,7 +151,7 @@ func addCommand(e *env) *cobra.Command {
 			}))
 		},
 	}
-	cmd.Flags().StringVar((*string)(&entry.Reason), "reason", "", "the `REASON`, such as user_unknown (default unknown)")
+	cmd.Flags().StringVar((*string)(&entry.Reason), "reason", "", "the `REASON`, such as user_unknown, unsubscribed or complaint (default unknown)")
 	cmd.Flags().StringVar(&entry.Note, "note", "", "say why, in any `TEXT`")
 	cmd.Flags().StringVar(&period, "for", "", "lift it after this `DURATION`, such as 30d (default never)")
 	return cmd
@@ -164,7 +165,8 @@ func removeCommand(e *env) *cobra.Command {
 		Long: `Take addresses off the list and clear their strikes.
 
 With filters in place of addresses, it shows what it would remove, and removes
-it only when --yes is given too.`,
+it only when --yes is given too. With --import it undoes that import: an entry
+that was listed before goes back to what it was.`,
 		Example: "  bouncetail suppressions remove ada@example.com\n  bouncetail suppressions remove --domain example.com --since 2h",
 	}
 	filters := addFilters(cmd)
@@ -179,6 +181,9 @@ it only when --yes is given too.`,
 		bulk := len(params) > 0 || all
 		if bulk == (len(addresses) > 0) {
 			return fault.Invalidf("give either addresses, or filters such as --domain, or --all")
+		}
+		if forget && params.Has("import") {
+			return fault.Invalidf("give only one of --import and --forget")
 		}
 		if bulk && !yes {
 			return previewRemoval(cmd, e, params)
@@ -201,7 +206,7 @@ it only when --yes is given too.`,
 		if err != nil {
 			return err
 		}
-		return remove(cmd, e, c, addresses, forget)
+		return remove(cmd, e, c, api.Removal{Addresses: addresses, Forget: forget, Import: params.Get("import")})
 	}
 	return cmd
 }
@@ -232,30 +237,40 @@ func previewRemoval(cmd *cobra.Command, e *env, params url.Values) error {
 		return err
 	}
 	cmd.PrintErrf("This selects %s. Nothing was removed; add --yes to remove them.\n", display.Plural(selected, "address"))
-	if byPeople > 0 {
+	if params.Has("import") {
+		cmd.PrintErrln("Any that was listed before the import will stay, and go back to what it was.")
+	} else if byPeople > 0 {
 		cmd.PrintErrf("A person added or imported %s of them (source manual or import), perhaps\n"+
 			"because they asked to get no mail. To keep those, add --source automatic.\n", display.Count(byPeople))
 	}
 	return nil
 }
 
-func remove(cmd *cobra.Command, e *env, c *api.Client, addresses []string, forget bool) error {
+func remove(cmd *cobra.Command, e *env, c *api.Client, all api.Removal) error {
 	total := list.Removed{NotListed: []string{}}
 	var err error
-	for some := range slices.Chunk(addresses, perRequest) {
+	for some := range slices.Chunk(all.Addresses, perRequest) {
+		request := all
+		request.Addresses = some
 		var done list.Removed
-		if err = c.Call(cmd.Context(), http.MethodPost, "/api/suppressions/remove", api.Removal{Addresses: some, Forget: forget}, &done); err != nil {
+		err = c.Call(cmd.Context(), http.MethodPost, "/api/suppressions/remove", request, &done)
+		if err != nil {
 			break
 		}
-		total.Removed, total.NotListed = total.Removed+done.Removed, append(total.NotListed, done.NotListed...)
+		total.Removed += done.Removed
+		total.Restored += done.Restored
+		total.NotListed = append(total.NotListed, done.NotListed...)
 	}
-	if err == nil && len(total.NotListed) > 0 && !forget {
+	if err == nil && len(total.NotListed) > 0 && !all.Forget {
 		err = fmt.Errorf("not on the list: %s", strings.Join(total.NotListed, ", "))
 	}
 	return errors.Join(err, e.show(total, func(p *printer) {
 		p.line("Removed %s.", display.Plural(total.Removed, "address"))
-		if forget && err == nil {
-			p.line("Erased the history of %s.", display.Plural(len(addresses), "address"))
+		if total.Restored > 0 {
+			p.line("Put %s back as before the import.", display.Plural(total.Restored, "address"))
+		}
+		if all.Forget && err == nil {
+			p.line("Erased the history of %s.", display.Plural(len(all.Addresses), "address"))
 		}
 	}))
 }

@@ -5,22 +5,30 @@ import (
 	"net/http"
 
 	"github.com/bouncetail/bouncetail/classifier"
+	"github.com/bouncetail/bouncetail/internal/list"
 	"github.com/bouncetail/bouncetail/internal/policy"
 	"github.com/bouncetail/bouncetail/internal/query"
 	"github.com/bouncetail/bouncetail/internal/service"
 	"github.com/bouncetail/bouncetail/parsers"
 )
 
+// maxImportID is in bytes.
+const maxImportID = 64
+
 // The bodies of requests about many things at once, of which there may be maxPage.
 type (
 	// An Import adds entries.
 	Import struct {
 		Entries []*policy.Entry `json:"entries"`
+		// ID is kept with the entries, so that the import can be undone.
+		ID string `json:"id,omitempty"`
 	}
 	// A Removal removes addresses.
 	Removal struct {
 		Addresses []string `json:"addresses"`
 		Forget    bool     `json:"forget"`
+		// Import, if set, only takes back what the import with this ID did to the addresses.
+		Import string `json:"import,omitempty"`
 	}
 	// An Ingestion hands in the attempts of a bounce mail.
 	Ingestion struct {
@@ -37,7 +45,7 @@ func (s server) listSuppressions(r *http.Request) (any, error) {
 	q := r.URL.Query()
 	f := query.Filter{
 		Search: q.Get("search"), Recipient: q.Get("recipient"), Domain: q.Get("domain"),
-		Sender: q.Get("sender"), Provider: q.Get("provider"), Relay: q.Get("relay"),
+		Sender: q.Get("sender"), Provider: q.Get("provider"), Relay: q.Get("relay"), Import: q.Get("import"),
 		State: policy.State(q.Get("state")), Reason: classifier.Reason(q.Get("reason")), Source: policy.Source(q.Get("source")),
 	}
 	f.Since, f.Until, err = period(q)
@@ -100,13 +108,26 @@ func (s server) importEntries(r *http.Request) (any, error) {
 	if err := decodeMany(r, &in, &in.Entries); err != nil {
 		return nil, err
 	}
-	return s.service.Import(in.Entries, actor(r))
+	if len(in.ID) > maxImportID {
+		return nil, badRequest("the id is over %d bytes long", maxImportID)
+	}
+	dryRun := r.URL.Query().Get("dry_run")
+	if dryRun != "" && dryRun != "true" && dryRun != "false" {
+		return nil, badRequest("dry_run %q is neither true nor false", dryRun)
+	}
+	return s.service.Import(in.Entries, list.ImportOptions{ID: in.ID, DryRun: dryRun == "true"}, actor(r))
 }
 
 func (s server) removeEntries(r *http.Request) (any, error) {
 	var in Removal
 	if err := decodeMany(r, &in, &in.Addresses); err != nil {
 		return nil, err
+	}
+	if in.Import != "" && in.Forget {
+		return nil, badRequest("give only one of import and forget")
+	}
+	if in.Import != "" {
+		return s.service.UndoImport(in.Import, in.Addresses, actor(r))
 	}
 	return s.service.Remove(in.Addresses, in.Forget, actor(r))
 }

@@ -29,7 +29,7 @@ func TestTheBrakeLeavesAPersonsEntries(t *testing.T) {
 	h.add(policy.Entry{Recipient: "u0@example.com", ExpiresAt: new(h.Now.Add(30 * day))})
 	h.logEach(4, "u#@example.com", noSuchUser)
 	h.add(policy.Entry{Recipient: "u1@example.com", Note: "asked us to stop"})
-	h.list.Import(h.Batch.Batch, []*policy.Entry{{Recipient: "u2@example.com"}}, "ada")
+	h.list.Import(h.Batch.Batch, []*policy.Entry{{Recipient: "u2@example.com"}}, ImportOptions{}, "ada")
 	h.logEach(40, "u#@example.com", noSuchUser)
 
 	h.want("u0@example.com", "manual suppressed for a time")

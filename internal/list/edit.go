@@ -76,49 +76,17 @@ func (l *List) Add(b *batch.Batch, e *policy.Entry, by string) (*policy.Entry, e
 		l.put(b, e, by)
 		return e, nil
 	}
+	if state.Entry.Mark != nil {
+		// Undoing an import must not take back what a person has said since.
+		state.Entry.Mark = nil
+		b.Recipients.Set(e.Recipient, state)
+	}
 	confirm(b, state, e.Source, by)
 	if e.Note != "" && e.Note != state.Entry.Note {
 		state.Entry.Note = e.Note
 		amend(b, state, store.Record{What: "noted", By: by, Note: e.Note})
 	}
 	return state.Entry, nil
-}
-
-// Imported says what became of some entries.
-type Imported struct {
-	Added int `json:"added"`
-	// Kept counts those that were listed as strongly already.
-	Kept int `json:"kept"`
-	// Expired counts those that were left out because they had run out.
-	Expired int `json:"expired"`
-	// Refused says why, by index.
-	Refused map[int]string `json:"refused"`
-}
-
-// Import is like Add for many entries, which keep their sources.
-func (l *List) Import(b *batch.Batch, entries []*policy.Entry, by string) Imported {
-	done := Imported{Refused: map[int]string{}}
-	for i, e := range entries {
-		e = cmp.Or(e, new(policy.Entry))
-		if err := l.complete(e, b.Now); err != nil {
-			done.Refused[i] = err.Error()
-			continue
-		}
-		state := b.Recipients.Get(e.Recipient)
-		switch {
-		case e.Expired(b.Now):
-			done.Expired++
-		case state.Entry.Outweighs(e):
-			if e.Rank() == policy.RankPerson {
-				confirm(b, state, e.Source, by)
-			}
-			done.Kept++
-		default:
-			l.put(b, e, by)
-			done.Added++
-		}
-	}
-	return done
 }
 
 // put puts an entry on the list in place of any other.

@@ -13,6 +13,8 @@ import (
 type Removed struct {
 	Removed   int      `json:"removed"`
 	NotListed []string `json:"not_listed"`
+	// Restored counts the entries that undoing an import put back as they were before it.
+	Restored int `json:"restored,omitempty"`
 }
 
 // Remove takes addresses off the list and clears their strikes. No failure from

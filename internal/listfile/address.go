@@ -40,7 +40,9 @@ func unwrap(s string) string {
 	if i := strings.LastIndexByte(s, '<'); i >= 0 && strings.HasSuffix(s, ">") {
 		name, inner := trim(s[:i]), trim(s[i+1:len(s)-1])
 		// Any other address in the name may be the one that was meant.
-		if !strings.Contains(name, "@") || strings.EqualFold(strings.Trim(name, `"'`), inner) {
+		alone := !strings.Contains(name, "@") || strings.EqualFold(strings.Trim(name, `"'`), inner)
+		// What stands before to=<address> is a line of a mail log, and no name.
+		if alone && !strings.HasSuffix(name, "=") {
 			s = inner
 		}
 	}

@@ -8,7 +8,6 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"unicode"
 
 	"github.com/bouncetail/bouncetail/classifier"
 	"github.com/bouncetail/bouncetail/internal/policy"
@@ -17,45 +16,18 @@ import (
 // columns are the fields of an entry, in the order of our CSV.
 var columns = []string{"recipient", "state", "class", "reason", "source", "created_at", "expires_at", "strikes", "note", "evidence"}
 
-// meanings maps the names that services give to fields, as meaning folds them, to ours.
-var meanings = func() map[string]string {
-	m := map[string]string{}
-	for ours, theirs := range map[string]string{
-		"recipient": `recipient recipients recipientemail recipientaddress recipientemailaddress rcpt rcptto to toemail toaddress
-			email emails emailaddress emailaddresses emailaddr emailid mail mailaddress address addresses
-			contactemail customeremail subscriberemail useremail primaryemail bouncedemail
-			emailadresse emailadres adresseemail courriel correo correoelectrónico`,
-		"sender":     "sender senderemail senderaddress from fromemail fromaddress mailfrom replyto returnpath",
-		"state":      "state",
-		"class":      "class",
-		"reason":     "reason suppressionreason bouncereason",
-		"status":     "status type bouncetype error description details diagnostic",
-		"source":     "source",
-		"created_at": "createdat created createddate datecreated date dateadded added addedat time timestamp lastupdatetime bouncedat suppressedat",
-		"expires_at": "expiresat expires expiry expirydate expiration expirationdate",
-		"strikes":    "strikes",
-		"note":       "note notes comment comments",
-		"evidence":   "evidence",
-	} {
-		for name := range strings.FieldsSeq(theirs) {
-			m[name] = ours
+// A field is a value with the meaning of its name, and with that name as the file has it.
+type field struct{ name, value, column string }
+
+// valueOf returns the value of the first field with some meaning, or "".
+func valueOf(fields []field, name string) string {
+	for _, f := range fields {
+		if f.name == name {
+			return f.value
 		}
 	}
-	return m
-}()
-
-// meaning returns our name for a column or JSON member, or "" if we have none.
-func meaning(name string) string {
-	return meanings[strings.Map(func(r rune) rune {
-		if !unicode.IsLetter(r) && r != '@' {
-			return -1
-		}
-		return unicode.ToLower(r)
-	}, name)]
+	return ""
 }
-
-// A field is a value with the meaning of its name.
-type field struct{ name, value string }
 
 // isOurs reports whether has finds the fields that mark an export of ours.
 func isOurs(has func(name string) bool) bool {
@@ -65,11 +37,11 @@ func isOurs(has func(name string) bool) bool {
 var (
 	states  = []policy.State{policy.Suppressed, policy.Paused}
 	sources = []policy.Source{policy.Automatic, policy.Manual, policy.Import}
-	classes = []classifier.Class{classifier.Hard, classifier.Soft, classifier.Block, classifier.Unknown}
+	classes = []classifier.Class{classifier.Hard, classifier.Soft, classifier.Block, classifier.Unknown, classifier.Complaint, classifier.Unsubscribe}
 )
 
 // newRow makes a row of an address and the other fields of its record.
-func newRow(line int, address string, fields []field, ours bool) Row {
+func (rd *reading) newRow(line int, address string, fields []field, ours bool) Row {
 	b := builder{ours: ours}
 	// An export holds keys, which can be odder than what a person may type. A row
 	// added to it by hand is known by having no source.
@@ -77,8 +49,15 @@ func newRow(line int, address string, fields []field, ours bool) Row {
 		return f.name == "source" && slices.Contains(sources, policy.Source(f.value))
 	})
 	var err error
-	if b.Recipient = address; !exported {
+	b.Recipient = address
+	if !exported {
 		b.Recipient, err = ParseAddress(address)
+	}
+	if err != nil {
+		return Row{Line: line, Err: err}
+	}
+	if !ours {
+		return rd.foreignRow(line, &b, fields)
 	}
 	for _, f := range fields {
 		err = cmp.Or(err, b.set(f))
@@ -108,10 +87,10 @@ func (b *builder) set(f field) error {
 		return setWord(b, &b.State, states, f.name, value)
 	case "source":
 		return setWord(b, &b.Source, sources, f.name, value)
-	case "class", "reason", "status":
+	case "class", "reason", "status", "reply":
 		reason := classifier.Reason(word)
 		switch {
-		case reason == classifier.ReasonDelivered:
+		case reason == classifier.ReasonDelivered && b.ours:
 			return errors.New("the row says delivered, so the address is alive: remove the row")
 		case f.name == "class":
 			return setWord(b, &b.Class, classes, f.name, value)

@@ -18,26 +18,30 @@ type layout struct {
 	splitter
 	start  int      // the lines before this one are titles or the header
 	header []string // nil if there is none
-	names  []string // the meanings of the header's cells
+	titles []string // the header, or else the line above the data
+	names  []string // the meanings of the titles
 	column int      // of the address
 	ours   bool
 }
 
-// detect tells the layout of a table from its first lines, which it leaves unread.
-func detect(lines *lineReader) (*layout, error) {
+// sampleOf returns the first lines that are not filler, and leaves them unread.
+func sampleOf(lines *lineReader) ([]line, error) {
 	var sample []line
 	for i, size := 0, 0; len(sample) < sampleLines && size < maxRecord; i++ {
 		l, ok := lines.peek(i)
 		if !ok {
 			break
 		}
-		if size += len(l.text) + 1; !l.isFiller() {
+		size += len(l.text) + 1
+		if !l.isFiller() {
 			sample = append(sample, l)
 		}
 	}
-	if err := lines.failure(); err != nil {
-		return nil, err
-	}
+	return sample, lines.failure()
+}
+
+// detect tells the layout of a table from a sample, which it may change.
+func detect(sample []line) (*layout, error) {
 	t, candidates := &layout{}, separators
 	if len(sample) > 0 {
 		// Excel's way to name the separator.
@@ -79,6 +83,7 @@ func (t *layout) findHeader(sample []line, candidates string) {
 			}
 			if len(cells) > max(1, len(t.header)) && slices.Contains(names, "recipient") {
 				t.sep, t.start, t.header, t.names, named = sep, l.number+1, cells, names, true
+				t.titles = cells
 				t.ours = isOurs(func(name string) bool { return slices.Contains(names, name) })
 			}
 		}
@@ -126,6 +131,13 @@ func (t *layout) findColumn(sample []line) error {
 			if (t.header == nil || at(t.names, i) == "recipient") && !slices.Contains(found, i) && isAddress(cell) {
 				found = append(found, i)
 			}
+		}
+	}
+	if t.header == nil {
+		// A header need not name the address in words that we know for its status to be read.
+		t.titles = above
+		for _, title := range above {
+			t.names = append(t.names, meaning(title))
 		}
 	}
 	switch {

@@ -24,7 +24,7 @@ import (
 // summary gives each row as its line and what is not a default, or "bad".
 func summary(r io.Reader) (string, error) {
 	var rows []string
-	err := Read(r, func(row Row) error {
+	err := Read(r, Options{AllRows: true}, func(row Row) error {
 		e := row.Entry
 		s := fmt.Sprintf("%d:%s", row.Line, e.Recipient)
 		if e.Class != classifier.Unknown {
@@ -64,7 +64,7 @@ func TestReadsWhatPeopleSave(t *testing.T) {
 	reads("email,reason\nj\xf6rg@x.org,gel\xf6scht\n", "2:jörg@x.org (gelöscht)")
 	reads("email,note\n\"Doe, Jo\" <a@x.org>,5\" disk\n", `2:a@x.org (5" disk)`)
 	reads("name,from,to\nDoe, Jo,s@x.org,a@x.org\nAl,s@x.org,b@x.org\n", "2:bad 3:b@x.org")
-	reads("email,class,reason\na@x.org,,USER_UNKNOWN\nb@x.org,soft,user_unknown\nc@x.org,,delivered\n", "2:a@x.org hard/user_unknown 3:bad 4:bad")
+	reads("email,class,reason\na@x.org,,USER_UNKNOWN\nb@x.org,soft,user_unknown\nc@x.org,,delivered\n", "2:a@x.org hard/user_unknown 3:bad 4:c@x.org")
 	reads("email,date,expires\na@x.org,01/02/2024,never\nb@x.org,,01/02/2030\n", "2:a@x.org (date: 01/02/2024) 3:bad")
 	reads("email,note\na@x.org,\"two\nlines\"\nb@x.org,\n", "2:a@x.org (two\nlines) 4:b@x.org")
 	reads("email,note\na@x.org,\"open\nb@x.org,\nc@x.org,\"ok\"\n", "2:bad 3:b@x.org 4:c@x.org (ok)")
@@ -82,7 +82,7 @@ func TestReadsWhatPeopleSave(t *testing.T) {
         }
     ],
     "NextToken": "abc"
-}`, "3:a@x.org 2020-04-10T21:03:05Z (COMPLAINT)")
+}`, "3:a@x.org complaint/complaint 2020-04-10T21:03:05Z")
 
 	wide, _ := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String("email\tname\r\na@x.org\tJo\r\n")
 	reads(wide, "2:a@x.org")
@@ -106,7 +106,7 @@ func TestRefusesWhatItCannotRead(t *testing.T) {
 	refuses("just words\n", "no address")
 	refuses("PK\x03\x04", "xlsx")
 	refuses("\xd0\xcf\x11\xe0\x00\x00", "binary")
-	refuses("a@x.org,s@x.org\n", "add a header")
+	refuses("a@x.org,s@x.org\nb@x.org,s@x.org\n", "add a header")
 	refuses("email,recipient\ns@x.org,a@x.org\n", "add a header")
 	refuses("sender,subject\ns@x.org,Hi\n", "senders")
 	refuses(`["a@x.org",`, "unexpected EOF")
@@ -116,7 +116,7 @@ func TestRefusesWhatItCannotRead(t *testing.T) {
 func TestStopsAtTheCallersError(t *testing.T) {
 	stop := errors.New("stop")
 	for _, file := range []string{"a@x.org", `["a@x.org"]`, `{"email":"a@x.org"}`} {
-		if err := Read(strings.NewReader(file), func(Row) error { return stop }); !errors.Is(err, stop) {
+		if err := Read(strings.NewReader(file), Options{}, func(Row) error { return stop }); !errors.Is(err, stop) {
 			t.Errorf("Read(%q) = %v", file, err)
 		}
 	}
@@ -189,7 +189,7 @@ func TestExportThenImportLosesNothing(t *testing.T) {
 				err = errors.Join(err, w.Write(&e))
 			}
 			err = errors.Join(err, w.Flush())
-			err = errors.Join(err, Read(bytes.NewReader(file.Bytes()), func(row Row) error {
+			err = errors.Join(err, Read(bytes.NewReader(file.Bytes()), Options{}, func(row Row) error {
 				record(&got, row.Entry)
 				return row.Err
 			}))

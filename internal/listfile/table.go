@@ -2,9 +2,11 @@ package listfile
 
 import (
 	"bufio"
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/bouncetail/bouncetail/internal/policy"
@@ -13,19 +15,32 @@ import (
 // maxSpan is the most lines that a quoted cell may run on for.
 const maxSpan = 1000
 
-// readTable reads separated values, or an address on each line.
-func readTable(r *bufio.Reader, fn func(Row) error) error {
+// readTable reads separated values, an access map, or addresses alone.
+func (rd *reading) readTable(r *bufio.Reader) error {
 	lines := &lineReader{r: r}
-	t, err := detect(lines)
+	sample, err := sampleOf(lines)
+	switch {
+	case err != nil:
+		return err
+	case len(sample) == 1 && sample[0].tooLong:
+		return atLine(sample[0].number, errTooLong)
+	case slices.ContainsFunc(sample, line.isVerbatim):
+		// These are our plain lines, whose odd keys may look like anything.
+	case isAccessMap(sample):
+		return rd.readEachLine(lines, rd.accessRows)
+	case isAddressRun(sample):
+		return rd.readEachLine(lines, rd.addressRunRows)
+	}
+	t, err := detect(sample)
 	if err != nil {
 		return err
 	}
 	for l := range lines.all {
-		row, ok := t.read(l, lines)
+		row, ok := t.read(rd, l, lines)
 		if !ok {
 			continue
 		}
-		if err := fn(row); err != nil {
+		if err := rd.emit(row); err != nil {
 			return err
 		}
 	}
@@ -33,7 +48,7 @@ func readTable(r *bufio.Reader, fn func(Row) error) error {
 }
 
 // read returns the row that starts at l, or false for a title or header.
-func (t *layout) read(l line, rest *lineReader) (Row, bool) {
+func (t *layout) read(rd *reading, l line, rest *lineReader) (Row, bool) {
 	bad := func(err error) (Row, bool) { return Row{Line: l.number, Err: err}, true }
 	if l.tooLong {
 		return bad(errTooLong)
@@ -58,11 +73,18 @@ func (t *layout) read(l line, rest *lineReader) (Row, bool) {
 	if t.header != nil && slices.Equal(cells, t.header) {
 		return Row{}, false
 	}
+	if t.sep == 0 && !isAddress(cells[0]) {
+		// An address and a reply may have only a space between them.
+		address, reply, _ := strings.Cut(trim(l.text), " ")
+		if isAddress(address) && smtpReply.MatchString(trim(reply)) {
+			return rd.newRow(l.number, address, []field{{name: "reply", value: reply, column: "2"}}, false), true
+		}
+	}
 	fields, err := t.fields(cells)
 	if err != nil {
 		return bad(err)
 	}
-	return newRow(l.number, at(cells, t.column), fields, t.ours), true
+	return rd.newRow(l.number, at(cells, t.column), fields, t.ours), true
 }
 
 // join reads a record with a quoted cell that runs on from the first line. If the
@@ -100,11 +122,14 @@ func (t *layout) fields(cells []string) ([]field, error) {
 			if i != t.column && isAddress(cell) {
 				return nil, fmt.Errorf("column %d holds an address, where other rows have none: add a header that names the recipient column", i+1)
 			}
+			if i != t.column {
+				fields = append(fields, field{name: at(t.names, i), value: cell, column: cmp.Or(at(t.titles, i), strconv.Itoa(i+1))})
+			}
 		case i < len(t.names):
 			if t.ours {
 				cells[i] = unescape(t.names[i], cell)
 			}
-			fields = append(fields, field{t.names[i], cells[i]})
+			fields = append(fields, field{name: t.names[i], value: cells[i], column: t.titles[i]})
 		case trim(cell) != "":
 			// The cells may have shifted, and put the sender under recipient.
 			return nil, fmt.Errorf("the row has more cells than the header: put quotes around any that holds %q", t.sep)

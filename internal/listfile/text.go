@@ -16,15 +16,13 @@ const byteOrderMark = "\ufeff"
 
 // openText returns r as UTF-8 with LF line ends, and a view of how it starts that
 // lasts until the first read. It refuses what is not text.
-func openText(r io.Reader) (text *bufio.Reader, head []byte, err error) {
-	text = bufio.NewReaderSize(transform.NewReader(r, normalizer{}), 64<<10)
+func (rd *reading) openText(r io.Reader) (text *bufio.Reader, head []byte, err error) {
+	text = bufio.NewReaderSize(transform.NewReader(r, normalizer{codePage: &rd.codePage}), 64<<10)
 	head, err = text.Peek(text.Size())
 	if err != nil && !errors.Is(err, io.EOF) {
 		return nil, nil, err
 	}
 	switch {
-	case bytes.HasPrefix(head, []byte("PK\x03\x04")):
-		return nil, nil, errors.New("this is a workbook (xlsx, ods) or a zip archive, not text: unpack it or save it as CSV")
 	case bytes.HasPrefix(head, []byte("%PDF-")), bytes.IndexByte(head[:min(len(head), 512)], 0) >= 0:
 		return nil, nil, errors.New("this is a binary file, not text: save the list as CSV")
 	case bytes.HasPrefix(head, []byte(byteOrderMark)):
@@ -37,9 +35,13 @@ func openText(r io.Reader) (text *bufio.Reader, head []byte, err error) {
 
 // A normalizer turns CR and CRLF into LF, and reads each byte that is not part of
 // UTF-8 as Windows-1252, which is what programs mean by Latin-1.
-type normalizer struct{ transform.NopResetter }
+type normalizer struct {
+	transform.NopResetter
+	// codePage is set when such a byte is met.
+	codePage *string
+}
 
-func (normalizer) Transform(dst, src []byte, atEOF bool) (nDst, nSrc int, err error) {
+func (n normalizer) Transform(dst, src []byte, atEOF bool) (nDst, nSrc int, err error) {
 	for nSrc < len(src) {
 		rest := src[nSrc:]
 		r, size := utf8.DecodeRune(rest)
@@ -53,6 +55,7 @@ func (normalizer) Transform(dst, src []byte, atEOF bool) (nDst, nSrc int, err er
 				size++
 			}
 		case r == utf8.RuneError && size == 1:
+			*n.codePage = "windows-1252"
 			r = charmap.Windows1252.DecodeByte(rest[0])
 		}
 		nDst += utf8.EncodeRune(dst[nDst:], r)

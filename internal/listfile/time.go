@@ -7,7 +7,13 @@ import (
 	"time"
 )
 
-var unixTime = regexp.MustCompile(`^\d{9,10}(\.\d+)?$|^\d{13}$`)
+var (
+	unixTime = regexp.MustCompile(`^\d{9,10}(\.\d+)?$|^\d{13}$`)
+	// sheetTime matches a spreadsheet's count of days, for the years 1982 to 2064.
+	sheetTime = regexp.MustCompile(`^[345]\d{4}(\.\d+)?$`)
+	// sheetEpoch is day 0 of that count.
+	sheetEpoch = time.Date(1899, 12, 30, 0, 0, 0, 0, time.UTC)
+)
 
 // layouts are the spellings of a time, by shape. Of the names of zones only
 // UTC and GMT are taken: the others mean different things in different countries.
@@ -44,6 +50,10 @@ func shape(s string) string {
 func parseTime(s string) (t time.Time, ok bool) {
 	if t, err := time.Parse(time.RFC3339, s); err == nil {
 		return t, true
+	}
+	if sheetTime.MatchString(s) {
+		days, err := strconv.ParseFloat(s, 64)
+		return sheetEpoch.Add(time.Duration(days * 24 * float64(time.Hour))).Round(time.Second), err == nil
 	}
 	if unixTime.MatchString(s) {
 		whole, _, _ := strings.Cut(s, ".")

@@ -48,7 +48,23 @@ type Entry struct {
 	// Provisional says that it rests on one hard bounce that nothing corroborates.
 	Provisional       bool  `json:"provisional,omitempty"`
 	ProvisionalReason Doubt `json:"provisional_reason,omitempty"`
+
+	// Mark is set if an import made the entry what it is. Only the state keeps it, so
+	// that an entry is the same after an export and an import.
+	Mark *ImportMark `json:"-"`
 }
+
+// An ImportMark holds what it takes to undo an import for one address.
+type ImportMark struct {
+	ID string `json:"id"`
+	// Before is the entry that the import found, if any.
+	Before *Entry `json:"before,omitempty"`
+	// Earlier is the mark that Before had.
+	Earlier *ImportMark `json:"earlier,omitempty"`
+}
+
+// FromImport reports whether the import with some ID made e, which may be nil, what it is.
+func (e *Entry) FromImport(id string) bool { return e != nil && e.Mark != nil && e.Mark.ID == id }
 
 // Expired reports whether the entry has run out by t.
 func (e *Entry) Expired(t time.Time) bool { return e.ExpiresAt != nil && !e.ExpiresAt.After(t) }

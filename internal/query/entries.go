@@ -25,6 +25,8 @@ type Filter struct {
 	// Sender, Provider and Relay are those of the entry's evidence. A sender is an address, a
 	// pattern with * or a domain, and a relay is the peer's name or address.
 	Sender, Provider, Relay string
+	// Import is the ID of the import that added or changed the entry.
+	Import string
 	// Since and Until bound the entry's creation. Until is excluded.
 	Since, Until time.Time
 }
@@ -39,6 +41,9 @@ func (f *Filter) fitsEvidence(a *parsers.Attempt) bool {
 }
 
 func (f *Filter) fits(e *policy.Entry) bool {
+	if f.Import != "" && !e.FromImport(f.Import) {
+		return false
+	}
 	return f.fitsEvidence(e.Evidence) && (f.Reason == "" || e.Reason == f.Reason) && (f.Source == "" || e.Source == f.Source) &&
 		!e.CreatedAt.Before(f.Since) && (f.Until.IsZero() || e.CreatedAt.Before(f.Until))
 }

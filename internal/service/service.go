@@ -72,9 +72,18 @@ func (s *Service) Add(e *policy.Entry, by string) (inForce *policy.Entry, err er
 }
 
 // Import commits list.List.Import.
-func (s *Service) Import(entries []*policy.Entry, by string) (done list.Imported, err error) {
+func (s *Service) Import(entries []*policy.Entry, options list.ImportOptions, by string) (done list.Imported, err error) {
 	err = s.edit(func(b *batch.Batch) error {
-		done = s.Agent.List.Import(b, entries, by)
+		done = s.Agent.List.Import(b, entries, options, by)
+		return nil
+	})
+	return done, err
+}
+
+// UndoImport commits list.List.UndoImport.
+func (s *Service) UndoImport(id string, addresses []string, by string) (done list.Removed, err error) {
+	err = s.edit(func(b *batch.Batch) error {
+		done = s.Agent.List.UndoImport(b, id, addresses, by)
 		return nil
 	})
 	return done, err

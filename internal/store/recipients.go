@@ -48,12 +48,20 @@ func (r *Recipients) Get(key string) policy.RecipientState {
 	return s
 }
 
-func (r *Recipients) decode(data []byte) (s policy.RecipientState) {
+// A storedRecipient is a state with what its own JSON leaves out.
+type storedRecipient struct {
+	policy.RecipientState
+	Mark *policy.ImportMark `json:"import_mark,omitempty"`
+}
+
+func (r *Recipients) decode(data []byte) policy.RecipientState {
+	var s storedRecipient
 	evidence := r.tx.decodeWith(data[min(1, len(data)):], &s)
 	if s.Entry != nil {
 		s.Entry.Evidence = evidence
+		s.Entry.Mark = s.Mark
 	}
-	return s
+	return s.RecipientState
 }
 
 // Set replaces the state of an address.
@@ -70,13 +78,15 @@ func (r *Recipients) Set(key string, s policy.RecipientState) {
 	r.inDoubt.add(key)
 	letter := byte('-')
 	var evidence *parsers.Attempt
+	var mark *policy.ImportMark
 	if s.Entry != nil {
 		letter = s.Entry.State[0]
 		evidence = s.Entry.Evidence
+		mark = s.Entry.Mark
 		s.Entry = new(*s.Entry)
 		s.Entry.Evidence = nil
 	}
-	r.tx.put(recipients, key, r.tx.encodeWith([]byte{letter}, &s, evidence))
+	r.tx.put(recipients, key, r.tx.encodeWith([]byte{letter}, &storedRecipient{s, mark}, evidence))
 }
 
 func (r *Recipients) replaceFootprint(was, is footprint) {

@@ -1,0 +1,111 @@
+package main
+
+import (
+	"os"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/bouncetail/bouncetail/internal/policy"
+)
+
+// A listCase is a row of the index in testdata/cases/lists, whose README explains it.
+type listCase struct {
+	File, Date, Note, Warning string
+	ForGood                   []string `json:"for_good"`
+	Reasons                   map[string]string
+}
+
+func TestListsAsOtherServicesWriteThem(t *testing.T) {
+	t.Parallel()
+	for _, c := range jsonLines[listCase](t, sample(t, "cases/lists/index.jsonl")) {
+		t.Run(c.File, func(t *testing.T) {
+			h := newHost(t, "")
+			h.write("list", sample(t, "cases/lists/"+c.File))
+			h.run("suppressions", "add", "first@example.org")
+			h.run("suppressions", "remove", "first@example.org")
+			out, err := h.command("suppressions", "import", "list").CombinedOutput()
+			if err != nil || !strings.Contains(string(out), c.Warning) || c.Warning == "" && strings.Contains(string(out), "warning") {
+				t.Errorf("want the warning %q, got %v:\n%s", c.Warning, err, out)
+			}
+			var listed []string
+			for _, e := range jsonLines[policy.Entry](t, h.run("suppressions", "list", "--json")) {
+				listed = append(listed, e.Recipient)
+				c.checkEntry(t, &e)
+			}
+			if !slices.Equal(listed, c.ForGood) {
+				t.Errorf("listed %v, want %v", listed, c.ForGood)
+			}
+		})
+	}
+}
+
+func (c listCase) checkEntry(t *testing.T, e *policy.Entry) {
+	wrongReason := c.Reasons != nil && string(e.Reason) != c.Reasons[e.Recipient]
+	wrongDate := c.Date != "" && e.CreatedAt.UTC().Format(time.DateOnly) != c.Date
+	wrongNote := c.Note != "" && e.Note != c.Note
+	if !e.Permanent() || wrongReason || wrongDate || wrongNote {
+		t.Errorf("got %+v, want %+v", e, c)
+	}
+}
+
+func TestUndoingAnImportLeavesWhatWasThere(t *testing.T) {
+	t.Parallel()
+	h := newHost(t, followMailLog)
+	h.write("mail.log", postfixLine(time.Now().Add(-time.Hour), "AA1", "bounced@example.com", "550 5.1.1 User unknown"))
+	h.run("run", "--once")
+	h.run("suppressions", "add", "left@example.com", "--reason", "unsubscribed")
+	h.run("suppressions", "add", "resting@example.com", "--for", "3d")
+	before := h.run("suppressions", "list", "--json")
+	h.write("list", "bounced@example.com\nleft@example.com\nresting@example.com\nnew@example.com\nnew@example.com\n")
+
+	dry := jsonLines[importTotals](t, h.run("suppressions", "import", "list", "--dry-run", "--json"))[0]
+	if got := h.run("suppressions", "list", "--json"); got != before {
+		t.Errorf("a dry run changed the list to\n%s", got)
+	}
+	done := jsonLines[importTotals](t, h.run("suppressions", "import", "list", "--json"))[0]
+	if done.Added != 2 || done.Kept != 3 || dry.Added != 2 || dry.Kept != 3 {
+		t.Errorf("the import gave %+v, and its dry run %+v", done, dry)
+	}
+	h.run("suppressions", "remove", "--import", done.ImportID, "--yes")
+	if got := h.run("suppressions", "list", "--json"); got != before {
+		t.Errorf("after the undo the list is\n%swant\n%s", got, before)
+	}
+
+	done = jsonLines[importTotals](t, h.run("suppressions", "import", "list", "--json"))[0]
+	h.run("suppressions", "add", "new@example.com")
+	h.run("suppressions", "remove", "--import", done.ImportID, "--yes")
+	if !strings.Contains(h.run("suppressions", "list"), "new@example.com") {
+		t.Error("the undo took back what a person added later")
+	}
+}
+
+func TestOnlyARealImportStartsAStateAndSaysSo(t *testing.T) {
+	t.Parallel()
+	h := newHost(t, "")
+	h.write("list", "email,status\nalive@example.com,enabled\ndead@example.com,bounced\n")
+	h.run("suppressions", "import", "list", "--dry-run")
+	if _, err := os.Stat(h.path("state")); err == nil {
+		t.Error("a dry run made a state")
+	}
+	for _, want := range []bool{true, false} {
+		out, err := h.command("suppressions", "import", "list", "--all-rows").CombinedOutput()
+		if err != nil || strings.Contains(string(out), "started a new state") != want {
+			t.Errorf("want a notice: %v, got %v:\n%s", want, err, out)
+		}
+	}
+	if out := h.run("suppressions", "check", "list", "--json"); strings.Count(out, "\n") != 2 {
+		t.Errorf("want both addresses listed and checked, got\n%s", out)
+	}
+}
+
+func TestAWrongFileGetsAFewErrorsAndACount(t *testing.T) {
+	t.Parallel()
+	h := newHost(t, "")
+	h.write("mail.log", strings.Repeat(postfixLine(time.Now(), "AA1", "alive@example.com", "250 OK"), 2000))
+	out := h.fail("suppressions", "import", "mail.log")
+	if strings.Count(out, "\n") > 15 || !strings.Contains(out, "1,990 more bad rows") || !strings.Contains(out, "0 added, 0 listed") {
+		t.Errorf("got\n%.3000s", out)
+	}
+}
