@@ -46,7 +46,7 @@ func (rd *reading) foreignRow(line int, b *builder, fields []field) Row {
 	} else {
 		decided = t.weigh(rd.Rules, b.Recipient)
 	}
-	if !decided.understood && t.unknown.value != "" && !rd.AllRows {
+	if !decided.understood && t.unknown.column != "" && !rd.AllRows {
 		rd.warnOnce("column "+t.unknown.column, fmt.Sprintf(
 			"line %d: column %s has values that do not say whether an address is dead, such as %s; those rows count as suppressions",
 			line, quote(t.unknown.column), quote(t.unknown.value)))

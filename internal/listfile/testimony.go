@@ -26,6 +26,8 @@ type testimony struct {
 	claims [claimCount]bool
 	// flagged is set if a column such as Bounced says yes, which a status such as enabled does not undo.
 	flagged bool
+	// pastWish is a complaint or an unsubscription that only a reason gives. A service keeps that after a new subscription.
+	pastWish claim
 	// named is a reason that the record gives in our own word.
 	named classifier.Reason
 	reply classifier.Reply
@@ -45,6 +47,8 @@ func (t *testimony) hear(f field) (noteworthy bool) {
 	switch {
 	case f.name == "membership":
 		t.claims[saysNoFailure] = true
+	case f.value == "" && f.name == "status":
+		t.unknown = cmp.Or(t.unknown, f)
 	case f.value == "":
 	case f.name == "status", f.name == "reason", f.name == "reply", f.name == "code":
 		t.hearStatus(f)
@@ -70,6 +74,8 @@ func (t *testimony) hear(f field) (noteworthy bool) {
 		t.claims[saysNoFailure] = true
 	case f.name == "subscribed" && isAnswer:
 		t.claims[saysUnsubscribed] = true
+	case f.name == "active":
+		t.unknown = cmp.Or(t.unknown, f)
 	case f.name == "inactive" && yes:
 		t.claims[saysBounced] = true
 	case f.name == "inactive" && isAnswer:
@@ -100,6 +106,10 @@ func (t *testimony) hearStatus(f field) {
 	reason := classifier.Reason(word)
 	// As a subscriber's status, blocklisted is someone's decision and not our reason of that name.
 	isOurReason := reason.Class() != "" && (f.name == "reason" || strings.Contains(word, "_"))
+	said := claimOfWords(word)
+	if said == saysNothing && f.name == "status" {
+		said = claimOfPhrase(word)
+	}
 	switch {
 	case basicCode.MatchString(word):
 		t.reply.Code, _ = strconv.Atoi(word)
@@ -112,12 +122,15 @@ func (t *testimony) hearStatus(f field) {
 	case isOurReason && reason != classifier.ReasonUnknown:
 		t.named = reason
 		return
-	case word == "disabled" && f.name == "status":
-		// A subscriber whom listmonk has switched off has neither bounced nor asked for anything.
+	case f.name == "status" && (word == "disabled" || word == "transactional" && fold(f.column) == "status"):
+		// These are listmonk's and Mailchimp's words for someone who gets no campaigns, but has not bounced or left.
 		t.claims[saysAlive] = true
 		return
-	case claimOfWords(word) != saysNothing:
-		t.claims[claimOfWords(word)] = true
+	case said >= saysUnsubscribed && (f.name == "reason" || f.name == "reply"):
+		t.pastWish = max(t.pastWish, said)
+		return
+	case said != saysNothing:
+		t.claims[said] = true
 		return
 	case f.name == "reason", f.name == "reply", strings.Contains(word, " "):
 		t.texts = append(t.texts, f.value)
@@ -146,7 +159,7 @@ func (t *testimony) isSilent() bool {
 			return false
 		}
 	}
-	return t.named == "" && !t.hasCodes() && len(t.texts) == 0
+	return t.pastWish == saysNothing && t.named == "" && !t.hasCodes() && len(t.texts) == 0
 }
 
 func (t *testimony) hasCodes() bool {
@@ -180,6 +193,9 @@ type ruling struct {
 // a sign of life, then the reply, and last the name that a service gave the failure.
 func (t *testimony) weigh(rules *classifier.Classifier, recipient string) ruling {
 	suppress := func(reason classifier.Reason) ruling { return ruling{reason: reason, understood: true} }
+	if !t.claims[saysAlive] {
+		t.claims[t.pastWish] = true
+	}
 	failure := t.failure(rules, recipient)
 	class := failure.Class()
 	alive := t.claims[saysAlive] || t.claims[saysDelivered] || class == classifier.Delivered

@@ -3,6 +3,7 @@ package listfile
 import (
 	"regexp"
 	"strings"
+	"unicode"
 )
 
 // A claim is what one value of a row says of its address.
@@ -40,7 +41,7 @@ var statusWords = byWord(map[claim]string{
 	saysDelivered: `delivered delivery open opens opened firstopening uniqueopened initialopen loadedbyproxy proxyopen
 		click clicks clicked zugestellt délivré entregado доставлено`,
 	saysPassing: `soft softbounce softbounces softbounced transient temporary temporaryfail temporaryfailure tempfail
-		deferred deferral delay delayed deliverydelay expired old greylisted graylisted throttled dnserror undetermined
+		error deferred deferral delay delayed deliverydelay expired old greylisted graylisted throttled dnserror undetermined
 		block blocks blocked espblock spamnotification virusnotification dmarcpolicy policyrejection challengeverification
 		contentrejected attachmentrejected smtpapierror templaterenderingfailed renderingfailure generationfailure generationrejection`,
 	saysBounced: `bounce bounces bounced bouncerule bouncedaddress previouslybounced suppressbounce outofband
@@ -78,6 +79,28 @@ func claimOfWords(value string) claim {
 		return saysHard
 	}
 	return saysNothing
+}
+
+// claimOfPhrase reads a status of several words, such as email.delivered or Bounced (soft).
+// It gives the most careful claim of any one word, and none for a phrase with a negation.
+func claimOfPhrase(value string) claim {
+	words := strings.FieldsFunc(strings.ToLower(value), func(r rune) bool { return !unicode.IsLetter(r) })
+	least := claimCount
+	for _, word := range words {
+		if word == "not" || word == "no" || word == "never" {
+			return saysNothing
+		}
+		if word == "soft" || word == "hard" || plainWords[word] {
+			c := claimOfWords(word)
+			if c < least || least == saysBounced {
+				least = c
+			}
+		}
+	}
+	if least == claimCount {
+		return saysNothing
+	}
+	return least
 }
 
 // plainWords are the statuses that mean the same in a column of any name, or of none.
