@@ -27,14 +27,19 @@ func newJournalHost(t *testing.T, keys string) (*host, *journal) {
 
 // bounce logs a dead address as a given user, and returns the file that holds it.
 func (j *journal) bounce(uid int, recipient string) string {
+	_, text, _ := strings.Cut(postfixLine(time.Now(), fmt.Sprint("AB", j.entries+1), recipient, noSuchUser), "]: ")
+	return j.add(uid, "SYSLOG_FACILITY=2\nSYSLOG_IDENTIFIER=postfix/smtp", text)
+}
+
+// add logs an entry with further fields, one a line, and returns the file that holds it.
+func (j *journal) add(uid int, fields, text string) string {
 	j.entries++
-	_, text, _ := strings.Cut(postfixLine(time.Now(), fmt.Sprint("AB", j.entries), recipient, noSuchUser), "]: ")
 	name := fmt.Sprintf("%d.journal", j.entries)
 	cmd := exec.Command(need(j.h.t, "systemd-journal-remote"), "--output", j.h.path(name), "-")
 	cmd.Stdin = strings.NewReader(fmt.Sprintf(
 		"__REALTIME_TIMESTAMP=%d\n__MONOTONIC_TIMESTAMP=%d\n_BOOT_ID=0123456789abcdef0123456789abcdef\n"+
-			"_UID=%d\n_HOSTNAME=mx\nSYSLOG_FACILITY=2\nSYSLOG_IDENTIFIER=postfix/smtp\nMESSAGE=%s\n",
-		time.Now().UnixMicro(), j.entries, uid, text))
+			"_UID=%d\n_HOSTNAME=mx\n%s\nMESSAGE=%s\n",
+		time.Now().UnixMicro(), j.entries, uid, fields, text))
 	if out, err := cmd.CombinedOutput(); err != nil {
 		j.h.t.Fatalf("%v: %s", err, out)
 	}
@@ -89,6 +94,31 @@ func TestJournalAcrossRestarts(t *testing.T) {
 	_, metrics := get(t, h.metrics+"/metrics")
 	contains(t, metrics, fmt.Sprintf(`bouncetail_source_gaps_total{source="journal:%s"} 1`, h.path("journal")))
 	if list := h.run("suppressions", "list"); strings.Count(list, "@") != 5 || strings.Contains(list, "forged") {
+		t.Errorf("got\n%s", list)
+	}
+}
+
+func TestJournalOfAContainer(t *testing.T) {
+	t.Parallel()
+	h, j := newJournalHost(t, `matches = ["CONTAINER_NAME=postfix", "+", "SYSLOG_FACILITY=2"]`+"\n")
+	const container = "SYSLOG_IDENTIFIER=3f2a1b9c8d7e\nCONTAINER_ID=3f2a1b9c8d7e\nCONTAINER_NAME=postfix"
+	line := func(recipient string) string { return postfixLine(time.Now(), "AB12", recipient, noSuchUser) }
+	_, bare, _ := strings.Cut(line("forged-text@example.com"), "]: ")
+	j.add(0, "SYSLOG_FACILITY=2\nSYSLOG_IDENTIFIER=mail-hook", bare)
+	j.add(0, "SYSLOG_FACILITY=2\nSYSLOG_IDENTIFIER=mail-hook", line("forged-header@example.com"))
+	j.add(54321, container, line("forged-container@example.com"))
+	j.add(0, container, line("whole@example.com"))
+
+	start, end, _ := strings.Cut(line("split@example.com"), "@")
+	j.add(0, container+"\nCONTAINER_PARTIAL_MESSAGE=true", start+"\n")
+	h.run("run", "--once")
+	j.add(0, container, "@"+end)
+	h.run("run", "--once")
+
+	list := h.run("suppressions", "list")
+	contains(t, list, "whole@example.com")
+	contains(t, list, "split@example.com")
+	if strings.Contains(list, "forged") {
 		t.Errorf("got\n%s", list)
 	}
 }

@@ -22,9 +22,10 @@ const (
 	// journalStart is the cursor before the first entry.
 	journalStart = "-"
 
-	journalFields = "MESSAGE,SYSLOG_IDENTIFIER,SYSLOG_PID,_PID,_UID,_HOSTNAME,_SOURCE_REALTIME_TIMESTAMP"
-	restartPause  = time.Second
-	warnEvery     = time.Hour
+	journalFields = "MESSAGE,SYSLOG_IDENTIFIER,SYSLOG_PID,_PID,_UID,_HOSTNAME,_SOURCE_REALTIME_TIMESTAMP," +
+		"_COMM,PRIORITY,CONTAINER_ID,CONTAINER_NAME,CONTAINER_TAG,CONTAINER_PARTIAL_MESSAGE,CONTAINER_PARTIAL_LAST"
+	restartPause = time.Second
+	warnEvery    = time.Hour
 )
 
 // Journal is a source that reads systemd's journal through journalctl. Its lines

@@ -5,7 +5,9 @@
 package auto
 
 import (
+	"bytes"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -16,7 +18,12 @@ import (
 	"github.com/bouncetail/bouncetail/parsers/syslog"
 )
 
-const clockKey = "clock"
+// These are the keys of what the parser itself keeps in Options.State.
+const (
+	clockKey      = "clock"
+	unfinishedKey = "unfinished"
+	formatKey     = "format"
+)
 
 // A Parser reads the lines of one log, in order.
 type Parser struct {
@@ -25,6 +32,13 @@ type Parser struct {
 	recognised int
 	state      parsers.State
 	saved      time.Time // reader.Previous, as the state has it
+
+	// names has the name of each of mtas.
+	names []string
+	// unfinished is the reader's split lines, as the state has them.
+	unfinished []byte
+	// formatFits says that the state remembers a line of the one MTA that the format names.
+	formatFits bool
 }
 
 // mta is the parser of one MTA's records.
@@ -43,8 +57,12 @@ func New(format string, o parsers.Options) (*Parser, error) {
 	if o.State != nil {
 		_ = p.saved.UnmarshalText(o.State.Get(clockKey)) // Without it, the first stamp is a guess.
 		p.reader.Previous = p.saved
+		p.unfinished = bytes.Clone(o.State.Get(unfinishedKey))
+		p.reader.Resume(p.unfinished)
+		p.formatFits = string(o.State.Get(formatKey)) == format
 	}
 	for name := range strings.SplitSeq(format, ",") {
+		p.names = append(p.names, name)
 		switch name {
 		case "postfix":
 			p.mtas = append(p.mtas, postfix.New(&p.reader, o))
@@ -65,6 +83,7 @@ func (p *Parser) SetWritten(t time.Time) { p.reader.Written = t }
 
 // Parse returns the attempts that a line completes, unclassified and valid until
 // the next call. An error wraps parsers.ErrUnreadable and concerns this line only.
+// A line that looks like a delivery result and that no MTA's parser reads is such an error.
 func (p *Parser) Parse(line string) ([]parsers.Attempt, error) { return p.parse(clean(line)) }
 
 // ParseLines is like Parse for each line of text, but faster. It passes on each
@@ -94,16 +113,32 @@ func (p *Parser) ParseLines(text string, attempt func(*parsers.Attempt), unreada
 
 func (p *Parser) parse(line string) ([]parsers.Attempt, error) {
 	record := p.reader.Read(line)
-	for _, m := range p.mtas {
-		if attempts, ours, err := m.Parse(record); ours {
-			p.recognised++
-			return attempts, err
-		}
+	if !record.Program.MayBeMTA() {
+		return nil, p.unread(record, "")
 	}
-	return nil, nil
+	for i, m := range p.mtas {
+		attempts, ours, err := m.Parse(record)
+		if !ours {
+			continue
+		}
+		p.recognised++
+		if len(attempts) == 0 && err == nil {
+			err = p.unread(record, p.names[i])
+		}
+		return attempts, err
+	}
+	if isEximsOwnLine(record) && slices.Contains(p.names, "exim") {
+		p.recognised++
+		return nil, nil
+	}
+	err := p.unread(record, "")
+	if err == nil && strings.HasPrefix(line, "{") {
+		err = p.unreadField(record, line)
+	}
+	return nil, err
 }
 
-// Recognised returns how many lines so far were an MTA's.
+// Recognised returns how many lines so far were an MTA's, whether or not about a delivery.
 func (p *Parser) Recognised() int { return p.recognised }
 
 // Save writes what has changed about the messages in flight to Options.State.
@@ -112,7 +147,18 @@ func (p *Parser) Save() {
 	for _, m := range p.mtas {
 		m.Save()
 	}
-	if now := p.reader.Previous; p.state != nil && !now.Equal(p.saved) {
+	if p.state == nil {
+		return
+	}
+	if unfinished := p.reader.Unfinished(); !bytes.Equal(unfinished, p.unfinished) {
+		p.unfinished = unfinished
+		p.state.Put(unfinishedKey, bytes.Clone(unfinished))
+	}
+	if len(p.names) == 1 && p.recognised > 0 && !p.formatFits {
+		p.formatFits = true
+		p.state.Put(formatKey, []byte(p.names[0]))
+	}
+	if now := p.reader.Previous; !now.Equal(p.saved) {
 		p.saved = now
 		p.state.Put(clockKey, now.AppendFormat(nil, time.RFC3339))
 	}

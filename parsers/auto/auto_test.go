@@ -118,6 +118,9 @@ func FuzzParse(f *testing.F) {
 	}
 	f.Add(`{"MESSAGE":["AB1: to=<a@b>, relay=none, dsn=5.0.0, status=bounced (x)"],"__REALTIME_TIMESTAMP":"1"}`)
 	f.Add(`{"log":"<22>1 2026-12-20T04:09:08Z mx postfix 1 - [a] AB1: to=<a@b>, relay=none, status=sent (x)\n"}`)
+	for _, l := range layouts {
+		f.Add(strings.Join(wrapped([]string{postfixResult, eximResult, stalwartResult}, l), "\n"))
+	}
 	f.Fuzz(func(t *testing.T, text string) {
 		p := newParser(t, parsers.Options{})
 		for line := range strings.Lines(text) {

@@ -62,6 +62,9 @@ func New(reader *syslog.Reader, o parsers.Options) *Parser {
 // Parse returns the attempts that rec completes, which are valid until the next
 // call, and whether rec is known to be Postfix's.
 func (p *Parser) Parse(rec *syslog.Record) (attempts []parsers.Attempt, ours bool, err error) {
+	if !rec.Program.MayBeMTA() {
+		return nil, false, nil
+	}
 	id, text, ok := cutQueueID(rec.Text)
 	if !ok && p.untried && id == "NOQUEUE" {
 		p.attempts = p.attempts[:0]
@@ -70,12 +73,15 @@ func (p *Parser) Parse(rec *syslog.Record) (attempts []parsers.Attempt, ours boo
 		}
 	}
 	if !ok {
-		return nil, strings.HasPrefix(rec.Tag, "postfix"), nil
+		return nil, hasOurTag(rec), nil
 	}
 	text = strings.TrimRight(text[:min(len(text), maxText)], " ")
 	p.attempts = p.attempts[:0]
 	switch {
 	case strings.HasPrefix(text, "to="):
+		if rec.Program != syslog.Postfix && isSendmails(text) {
+			return nil, false, nil
+		}
 		err = p.attempt(rec, id, text[len("to="):])
 	case strings.HasPrefix(text, "from=<"):
 		err = p.queued(rec, id, text[len("from="):])
@@ -100,11 +106,21 @@ func (p *Parser) Parse(rec *syslog.Record) (attempts []parsers.Attempt, ours boo
 	default:
 		campaign, ok := p.campaign(text)
 		if !ok {
-			return nil, strings.HasPrefix(rec.Tag, "postfix"), nil
+			return nil, hasOurTag(rec), nil
 		}
 		p.messages.Get(rec.Host, id).Campaign = campaign
 	}
 	return p.attempts, true, err
+}
+
+func hasOurTag(rec *syslog.Record) bool {
+	return rec.Program == syslog.Postfix || strings.HasPrefix(rec.Tag, "postfix")
+}
+
+// isSendmails reports whether a "to=" line is Sendmail's, which starts like Postfix's and has "stat=" for "status=".
+func isSendmails(text string) bool {
+	fields, _, found := strings.Cut(text, ", stat=")
+	return found && !strings.Contains(fields, ", status=")
 }
 
 // Save writes what has changed about the messages in flight to Options.State.

@@ -1,29 +1,46 @@
 // Package syslog separates what a program logged from what the logging system
 // put around it.
 //
-// It reads the traditional and RFC 5424 layouts, either with an RFC 3339 stamp,
-// journalctl's short forms and JSON, Docker's JSON log, and the prefixes of
-// Compose and "docker logs -t". A header counts only at the very start of a
-// line: the text after it is written by strangers and may imitate one.
+// It knows syslog's headers, journalctl's short forms and JSON, the files of
+// Docker and Kubernetes, the prefixes of Compose and kubectl, and log shippers'
+// JSON. Wrappers nest, so they are peeled one by one from the outside.
+//
+// A wrapper counts only at the very start of what the one around it holds: the
+// text after it is written by strangers and may imitate one. Peeling ends at the
+// first tag that is not like a container's, since its program may repeat strangers'
+// text. In a file that goes by the tag's looks; the journal names a container as such.
 package syslog
 
 import (
 	"strings"
 	"time"
-	"unicode"
 )
 
-// A Record is one log line without its wrapping. A line with no header that
-// this package knows is all Text.
+// A Record is one log line without its wrapping. A line with no wrapper that
+// this package knows is all Text. Where wrappers disagree, the innermost counts.
 type Record struct {
 	Host string
 	Tag  string // such as "postfix/smtp"
 	PID  string
 	Text string
 
-	stamp string    // as written, for Reader.Time to parse if anyone asks
-	time  time.Time // where the wrapping gave it as a number
-	plain bool      // its header is a stamp, a host and a tag
+	// Program is what the wrappers say about who wrote Text.
+	Program Program
+
+	// logged is the innermost time.
+	logged moment
+	// carried is the time of the nearest wrapper around that one which stamps a line as it is written.
+	carried moment
+	// shipped says that logged is a shipper's, which may be much later than the line.
+	shipped bool
+	// tagCopied says that the tag is a shipper's field, and so the text may still have its header.
+	tagCopied bool
+	// journal says that the line is a journal entry, whose writer is known.
+	journal bool
+	// container says that the journal has the entry from a container.
+	container bool
+	// plain says that the line has one header, of just a stamp, a host and a tag.
+	plain bool
 }
 
 // A Reader reads the lines of one log, in order. The zero value is usable.
@@ -39,8 +56,9 @@ type Reader struct {
 	// of the two hours that have the same readings when summer time ends.
 	Previous time.Time
 
-	record  Record
-	partial []byte // the start of a line that Docker has split
+	record Record
+	// partials are the lines that a runtime has split and not yet ended, oldest first.
+	partials []partial
 
 	// last saves parsing the same second again, the dearest step in reading a line.
 	last struct {
@@ -49,163 +67,128 @@ type Reader struct {
 	}
 }
 
+// maxWrappers bounds the work on one line. Any further ones stay in the text.
+const maxWrappers = 8
+
 // Read unwraps a line, given without its line end. The record is valid until the
-// next call. It allocates only for JSON.
+// next call, and has no text if the line is a part that does not end its whole.
+// Read allocates only for JSON and for such parts.
 func (r *Reader) Read(line string) *Record {
-	if strings.HasPrefix(line, "\t") { // It continues the line before.
-		r.record = Record{Text: line}
-	} else if !r.record.readLike(line) {
-		r.record = r.read(line)
+	rec := &r.record
+	if !rec.readLike(line) {
+		*rec = Record{Text: line}
+	} else if rec.isInnermost() {
+		return rec
 	}
-	return &r.record
+	for depth := range maxWrappers {
+		if !r.peel(rec, depth) || rec.isInnermost() {
+			break
+		}
+	}
+	rec.adoptEximLine()
+	if rec.journal && rec.Program == Unknown && rec.isInnermost() {
+		rec.Program = Unvouched
+	}
+	return rec
 }
 
 // readLike is the fast way through a line that is laid out like the one that rec
 // is of, with the same host and a stamp as long that starts alike. Nearly every line is.
 func (rec *Record) readLike(line string) bool {
-	n := len(rec.stamp)
+	n := len(rec.logged.stamp)
 	start := n + 1 + len(rec.Host) + 1
 	if !rec.plain || len(line) <= start || line[n] != ' ' || line[n+1:start-1] != rec.Host || line[start-1] != ' ' ||
-		line[:14] != rec.stamp[:14] {
+		line[:14] != rec.logged.stamp[:14] {
 		return false
 	}
 	word, text := nextWord(line[start:])
 	if !isTag(word) {
 		return false
 	}
-	rec.stamp, rec.Host, rec.Text = line[:n], line[n+1:start-1], text
+	rec.logged.stamp = line[:n]
+	rec.Text = text
 	rec.Tag, rec.PID = splitTag(word)
+	rec.Program = programOf(rec.Tag)
 	return true
 }
 
-func (r *Reader) read(line string) Record {
-	if rec, ok := header(line); ok {
-		return rec
-	}
-	if strings.HasPrefix(line, "{") {
-		return r.readJSON(line)
-	}
-	container, text := cutCompose(line)
-	if n := isoStamp(text); n > 0 && n < len(text) && text[n-1] == 'Z' && startsWithStamp(text[n+1:]) {
-		text = text[n+1:] // docker logs -t
-	}
-	if len(text) < len(line) {
-		if rec, ok := header(text); ok {
-			return rec
+// isInnermost reports whether the text is its program's own, whatever it looks like.
+func (rec *Record) isInnermost() bool {
+	switch rec.Program {
+	case Postfix:
+		if rec.tagCopied && (startsWithStamp(rec.Text) || strings.HasPrefix(rec.Text, "<")) {
+			return false
 		}
+		return strings.HasPrefix(rec.Tag, "postfix") // A container may be tagged "docker/smtp".
+	case MailServer:
+		return false
+	case Unknown:
+		// The journal says which entries are a container's, so there a tag's looks do not count.
+		return rec.Tag != "" && (rec.journal && !rec.container || !looksLikeContainer(rec.Tag))
 	}
-	return Record{Host: container, Text: text}
+	return true
 }
 
-// cutCompose removes the "name-1  | " that Compose puts before a container's lines.
-func cutCompose(line string) (container, rest string) {
-	container, rest = nextWord(line)
-	for strings.HasPrefix(rest, " ") {
-		rest = rest[1:]
+// peel removes the wrapper that starts rec's text, and reports whether there was one.
+func (r *Reader) peel(rec *Record, depth int) bool {
+	text := rec.Text
+	if text == "" || text[0] == '\t' || text[0] == ' ' { // It continues the line before.
+		return false
 	}
-	rest, ok := strings.CutPrefix(rest, "|")
-	if !ok || !isName(container) {
-		return "", line
+	if text[0] == '{' {
+		return r.peelJSON(rec, depth) || rec.peelLabels()
 	}
-	return container, strings.TrimPrefix(rest, " ")
+	if r.peelCRI(rec, depth) {
+		return true
+	}
+	if h, inner, ok := cutHeader(text); ok {
+		h.plain = h.plain && depth == 0 && rec.Tag == ""
+		rec.enter(h, inner)
+		return true
+	}
+	return rec.peelStamp() || rec.peelCompose() || rec.peelKubectl() || rec.peelTag()
 }
 
-func header(line string) (Record, bool) {
-	if strings.HasPrefix(line, "<") {
-		_, line, _ = strings.Cut(line, ">")
-		if rest, ok := strings.CutPrefix(line, "1 "); ok {
-			return header5424(rest)
+// enter makes rec the text inside a wrapper. What h leaves out stays as the outer wrappers gave it.
+func (rec *Record) enter(h header, text string) {
+	rec.Text = text
+	rec.plain = h.plain
+	rec.tagCopied = false
+	if h.at.known() {
+		if !rec.shipped {
+			rec.carried = rec.logged
 		}
+		rec.logged = h.at
+		rec.shipped = false
 	}
-	n := isoStamp(line)
-	if n == 0 {
-		n = traditionalStamp(line)
+	if h.host != "" {
+		rec.Host = h.host
 	}
-	if n == 0 || n == len(line) || line[n] != ' ' {
-		return Record{}, false
+	if h.tag != "" {
+		rec.Tag = h.tag
+		rec.PID = h.pid
+		rec.Program = programOf(h.tag)
 	}
-	rec := Record{stamp: line[:n]}
-	word, rest := nextWord(line[n+1:])
-	// Exim's own log also starts "date time", and a stranger's words may follow.
-	likeExim := line[4] == '-' && line[10] == ' '
-	if likeExim && (isEximID(word) || !isName(word)) {
-		return Record{}, false
+}
+
+// adoptEximLine gives a line in the layout of Exim's own log, which a container has printed,
+// Exim's tag in place of the container's. Its stamp then counts as the innermost.
+func (rec *Record) adoptEximLine() {
+	if !rec.logged.known() || rec.isInnermost() || strings.Contains(rec.Tag, "exim") {
+		return
 	}
-	if !isTag(word) {
-		rec.Host = word
+	n := isoStamp(rec.Text)
+	if n == 0 || rec.Text[10] != ' ' || n == len(rec.Text) {
+		return
+	}
+	word, rest := nextWord(rec.Text[n+1:])
+	if strings.HasPrefix(word, "+") || strings.HasPrefix(word, "-") { // It is the zone.
 		word, rest = nextWord(rest)
 	}
-	if !isTag(word) && strings.HasPrefix(word, "mail.") { // BusyBox names the facility.
-		word, rest = nextWord(rest)
+	if strings.HasPrefix(word, "[") { // It is the process ID.
+		word, _ = nextWord(rest)
 	}
-	if !isTag(word) {
-		return Record{}, false
+	if isEximID(word) || strings.HasPrefix(word, "H=") || word == "exim" {
+		rec.enter(header{at: moment{stamp: rec.Text[:n]}, tag: "exim"}, rec.Text)
 	}
-	rec.Tag, rec.PID = splitTag(word)
-	rec.Text, rec.plain = rest, !likeExim && n >= 14
-	return rec, !likeExim || rec.PID != ""
-}
-
-// splitTag takes apart "tag[pid]:" or "tag:".
-func splitTag(word string) (tag, pid string) {
-	end := len(word) - 2
-	if word[end] == ']' {
-		for i := end - 1; i > 0; i-- {
-			if word[i] == '[' {
-				return word[:i], word[i+1 : end]
-			}
-		}
-	}
-	return word[:end+1], ""
-}
-
-// isName reports whether s can be the name of a host or a container.
-func isName(s string) bool {
-	return s != "" && !strings.ContainsFunc(s, func(r rune) bool {
-		return !unicode.IsLetter(r) && !unicode.IsDigit(r) && r != '-' && r != '.' && r != '_'
-	})
-}
-
-func isEximID(s string) bool {
-	return (len(s) == 16 && s[13] == '-' || len(s) == 23 && s[18] == '-') && s[6] == '-'
-}
-
-func isTag(word string) bool { return len(word) > 1 && word[len(word)-1] == ':' }
-
-func nextWord(s string) (word, rest string) {
-	if i := strings.IndexByte(s, ' '); i >= 0 {
-		return s[:i], s[i+1:]
-	}
-	return s, ""
-}
-
-// header5424 reads "STAMP HOST APP PID MSGID DATA TEXT" (RFC 5424, 6).
-func header5424(line string) (Record, bool) {
-	var fields [5]string
-	for i := range fields {
-		if fields[i], line = nextWord(line); fields[i] == "-" {
-			fields[i] = ""
-		}
-	}
-	text, ok := strings.CutPrefix(line, "-")
-	for strings.HasPrefix(text, "[") {
-		text, ok = skipElement(text)
-	}
-	// One space is the separator; rsyslog also keeps the one after the tag.
-	text = strings.TrimPrefix(strings.TrimPrefix(text, " "), " ")
-	text = strings.TrimPrefix(text, "\ufeff")
-	return Record{stamp: fields[0], Host: fields[1], Tag: fields[2], PID: fields[3], Text: text}, ok
-}
-
-// skipElement returns what follows the structured-data element that starts s.
-func skipElement(s string) (string, bool) {
-	for i := 0; i < len(s); i++ {
-		switch s[i] {
-		case '\\':
-			i++
-		case ']':
-			return s[i+1:], true
-		}
-	}
-	return "", false
 }

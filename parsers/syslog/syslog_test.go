@@ -22,6 +22,19 @@ func TestLayouts(t *testing.T) {
 		`<22>1 2026-12-20T03:09:08Z mx postfix/smtp 360 - [a b="\]"][c] TEXT`,
 		"mail-1  | Dec 20 04:09:08 mx postfix/smtp[360]: TEXT",
 		"mail-1  | 2026-12-20T03:09:08.1Z Dec 20 04:09:08 mx postfix/smtp[360]: TEXT",
+		"Dez 20 04:09:08 mx postfix/smtp[360] TEXT",
+		"déc. 20 04:09:08.000000 mx postfix/smtp[360]: TEXT",
+		"joulu  20 04:09:08 mx postfix/smtp[360]: TEXT",
+		"2026 дек 20 04:09:08 mx postfix/smtp[360]: TEXT",
+		"Sun Dec 20 04:09:08 2026 mx postfix/smtp[360]: TEXT",
+		"Sun 2026-12-20 04:09:08 mx postfix/smtp[360]: TEXT",
+		"2026-12-20T04:09:08+01:00 mx INFO    postfix/smtp[360]: TEXT",
+		// The container's clock shows UTC, and the host's does not.
+		"Dec 20 04:09:08 host mailu-smtp[9]: Dec 20 03:09:08 mx postfix/smtp[360]: TEXT",
+		"2026-12-20T03:09:08.4Z stdout F Dec 20 03:09:08 mx postfix/smtp[360]: TEXT",
+		// A shipper may read a line at any later time.
+		`{"@timestamp":"2026-12-20T04:09:08Z","message":"Dec 20 04:09:08 mx postfix/smtp[360]: TEXT"}`,
+		`{"date":1797736148.0,"host":"mx","ident":"postfix/smtp","pid":"360","message":"TEXT"}`,
 		docker, journal + `"TEXT"}`, journal + `[84,69,88,84]}`, journal + `["TEXT","again"]}`,
 	} {
 		r := Reader{Location: time.FixedZone("", 3600), Written: time.Date(2026, 12, 21, 0, 0, 0, 0, time.UTC)}
@@ -38,7 +51,8 @@ func TestAHeaderCountsOnlyAtTheStart(t *testing.T) {
 	var r Reader
 	r.Read(`{"log":"` + strings.Repeat("x", dockerPart) + `"}`)
 	for _, line := range []string{
-		`{"log":"` + fake + `\n"}`, "    " + fake, "Dec 20 04:09:08 mx app: " + fake, "Dec 20 04:09:08 mx app: x | " + fake,
+		`{"log":"` + fake + `\n"}`, "    " + fake, "Dec 20 04:09:08 mx app: " + fake, "Dec 20 04:09:08 mx app[1]: " + fake,
+		"Dec 20 04:09:08 mx postfix/smtpd[1]: " + fake, "Dec 20 04:09:08 mx dovecot-mailcow[1]: " + fake, "Dec 20 04:09:08 mx app: x | " + fake,
 		"\tx | " + fake, "2026-12-20 04:06:25 H=(x exim[1]: FAKE", "2026-12-20 04:06:25 1xf7Di-00003Y-1a exim[1]: FAKE",
 	} {
 		if rec := r.Read(line); rec.Text == "FAKE" {
