@@ -291,6 +291,9 @@ type API struct {
 	// StalwartKeyFile is the file that holds the key with which Stalwart signs its
 	// webhook.
 	StalwartKeyFile string `toml:"stalwart_key_file"`
+	// HookTokenFile is the file that holds a token which is good only for Stalwart's
+	// MTA hook.
+	HookTokenFile string `toml:"hook_token_file"`
 	// RateLimit is how many requests a second one client address may make.
 	RateLimit int `toml:"rate_limit"`
 	// Testing allows clients to simulate failures.

@@ -71,7 +71,7 @@ func describe(err error) string {
 // complete fills in the defaults of sources and sinks, and makes paths absolute.
 func (c *Config) complete(dir string) {
 	c.RulesDir = cmp.Or(c.RulesDir, "rules.d")
-	paths := []*string{&c.StateDir, &c.RulesDir, &c.API.TokenFile, &c.API.TLSCertFile, &c.API.TLSKeyFile, &c.API.StalwartKeyFile}
+	paths := []*string{&c.StateDir, &c.RulesDir, &c.API.TokenFile, &c.API.TLSCertFile, &c.API.TLSKeyFile, &c.API.StalwartKeyFile, &c.API.HookTokenFile}
 	paths = append(paths, &c.Fleet.SecretFile, &c.Fleet.CredentialsFile, &c.Fleet.TLSCAFile, &c.Fleet.TLSCertFile, &c.Fleet.TLSKeyFile)
 	if c.Fleet.URL != "" && c.Fleet.Name == "" {
 		c.Fleet.Name, _ = os.Hostname() // Without one, the check asks for a name.

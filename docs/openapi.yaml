@@ -268,6 +268,13 @@ paths:
       responses:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Received"}}}}
         default: {$ref: "#/components/responses/error"}
+  /api/hooks/stalwart:
+    post:
+      summary: "Answer Stalwart's MTA hook at stage rcpt. It also takes the token in hook_token_file, as a bearer token or a password."
+      requestBody: {content: {application/json: {schema: {type: object, properties: {context: {type: object}, envelope: {type: object}}}}}}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {type: object, properties: {action: {type: string, enum: [accept, reject]}, response: {type: object, properties: {status: {type: integer}, enhanced_status: {type: string}, message: {type: string}}}}}}}}
+        default: {$ref: "#/components/responses/error"}
   /api/testing/simulate-failures:
     post:
       summary: "Drive statuses and alerts; needs api.testing. Several cases go in test_cases."

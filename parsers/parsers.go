@@ -4,6 +4,7 @@ package parsers
 
 import (
 	"errors"
+	"fmt"
 	"net/netip"
 	"strings"
 	"time"
@@ -128,6 +129,10 @@ const (
 // ErrUnreadable is wrapped by the error for a line that looks like an attempt
 // but cannot be read. The parser is ready for the next line all the same.
 var ErrUnreadable = errors.New("unreadable attempt")
+
+// ErrGap is wrapped by the error for a line in which the MTA says that it has left
+// others out. It wraps ErrUnreadable in turn.
+var ErrGap = fmt.Errorf("%w, in a gap", ErrUnreadable)
 
 // Options tell a parser what the log does not. The zero value is usable.
 type Options struct {

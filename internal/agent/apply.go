@@ -1,6 +1,8 @@
 package agent
 
 import (
+	"errors"
+
 	"github.com/bouncetail/bouncetail/classifier"
 	"github.com/bouncetail/bouncetail/internal/alerts"
 	"github.com/bouncetail/bouncetail/internal/batch"
@@ -19,6 +21,7 @@ func (a *Agent) read(b *batch.Batch, s *source, c tailer.Chunk) {
 	for range c.Skipped {
 		missed.Add("", logfile.ErrTooLong)
 	}
+	dropped := 0
 	mustWait := a.sources.othersMayHaveOlder(s, b.Now) || len(s.waiting) > 0
 	s.parser.SetWritten(c.Modified)
 	parsed := s.parser.ParseLines(c.Text, func(attempt *parsers.Attempt) {
@@ -28,8 +31,16 @@ func (a *Agent) read(b *batch.Batch, s *source, c tailer.Chunk) {
 		} else {
 			a.Apply(b, attempt, s.arrival())
 		}
-	}, missed.Add)
-	b.Tally.AddLines(s.Name, stats.Lines{Read: parsed + c.Skipped, Unreadable: missed.Lines, Gaps: c.Gaps})
+	}, func(line string, err error) {
+		if !errors.Is(err, parsers.ErrGap) {
+			missed.Add(line, err)
+			return
+		}
+		dropped++
+		b.Log.Warn("the log has a gap", "source", s.Name, "error", err)
+		alerts.Gap(b, s.Name, alerts.DroppedRemedy)
+	})
+	b.Tally.AddLines(s.Name, stats.Lines{Read: parsed + c.Skipped, Unreadable: missed.Lines, Gaps: c.Gaps + dropped})
 	s.reportLosses(b, missed, c.Gaps)
 	s.advance(b, c)
 }

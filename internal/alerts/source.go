@@ -21,6 +21,7 @@ const (
 const (
 	missedKey  = "source lines "
 	gapKey     = "source gap "
+	refusedKey = "source refused "
 	failingKey = "source failing "
 	foreignKey = "source foreign "
 )
@@ -47,6 +48,18 @@ func Gap(b *batch.Batch, source, remedy string) {
 		Summary: fmt.Sprintf("A stretch of %s was lost before it was read, with any bounces in it", source),
 		Remedy:  remedy,
 	}, b.Now, b.Now.Add(lossLasts))
+}
+
+// DroppedRemedy is for a gap that the MTA has made itself.
+const DroppedRemedy = "Stalwart drops events that it cannot write in time. Set lossy to false on its tracer or webhook, and look for what slows it."
+
+// Refused raises the alert that requests to one of Stalwart's routes are being refused.
+func Refused(b *batch.Batch, route, client, why string) {
+	Raise(b, sinks.Alert{
+		Key: refusedKey + route, Kind: "source", Severity: "high",
+		Summary: fmt.Sprintf("Requests from %s to the %s are being refused: %s", client, route, why),
+		Remedy:  "If that is your server, mend the cause soon: Stalwart discards events after five minutes, and a hook that fails refuses nobody.",
+	}, b.Now, b.Now.Add(time.Hour))
 }
 
 // SourceFailing raises the alert that a source cannot be read. It lasts until CloseFailing.

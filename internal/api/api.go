@@ -16,6 +16,7 @@ import (
 
 	"github.com/bouncetail/bouncetail/internal/display"
 	"github.com/bouncetail/bouncetail/internal/dnsbl"
+	"github.com/bouncetail/bouncetail/internal/enforce"
 	"github.com/bouncetail/bouncetail/internal/fault"
 	"github.com/bouncetail/bouncetail/internal/service"
 )
@@ -55,8 +56,10 @@ func ErrorFor(err error) *Error {
 
 // Options are what the routes need besides a service.
 type Options struct {
-	DNSBL   *dnsbl.Checker
-	Testing bool // allows simulated failures
+	DNSBL    *dnsbl.Checker
+	Testing  bool // allows simulated failures
+	Spool    *Spool
+	Enforcer *enforce.Server
 }
 
 type server struct {
@@ -107,8 +110,10 @@ func (s server) routes() map[string]route {
 		"POST /api/ips/{ip}/quarantine":       {serve: s.quarantine},
 		"DELETE /api/ips/{ip}/quarantine":     {serve: s.quarantine},
 		"POST /api/ips/{ip}/dnsbl-check":      {serve: s.checkDNSBL},
-		"POST " + webhookPath:                 {serve: s.receive},
 		"POST /api/testing/simulate-failures": {serve: s.simulate},
+
+		"POST " + WebhookPath: {serve: s.receive},
+		"POST " + HookPath:    {serve: s.hook},
 
 		"POST /api/sinks/{name}/retry":   {serve: s.retrySink},
 		"POST /api/sinks/{name}/replay":  {serve: s.replaySink},
@@ -119,12 +124,18 @@ func (s server) routes() map[string]route {
 // Handler serves the API to callers who are trusted already.
 func Handler(s *service.Service, o Options) http.Handler {
 	mux := http.NewServeMux()
-	for pattern, route := range (server{s, o}).routes() {
-		limit := int64(maxBody)
-		if pattern == "POST "+checkPath {
-			limit = maxCheckBody
+	srv := server{s, o}
+	for pattern, route := range srv.routes() {
+		switch pattern {
+		case "POST " + WebhookPath:
+			mux.Handle(pattern, srv.spoolBody(route))
+		case "POST " + HookPath:
+			mux.Handle(pattern, http.MaxBytesHandler(route, maxHookBody))
+		case "POST " + checkPath:
+			mux.Handle(pattern, http.MaxBytesHandler(route, maxCheckBody))
+		default:
+			mux.Handle(pattern, http.MaxBytesHandler(route, maxBody))
 		}
-		mux.Handle(pattern, http.MaxBytesHandler(route, limit))
 	}
 	return mux
 }

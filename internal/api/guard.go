@@ -1,67 +1,78 @@
 package api
 
 import (
-	"bytes"
 	"crypto/hmac"
 	"crypto/sha256"
 	"crypto/subtle"
 	"encoding/base64"
-	"io"
 	"net"
 	"net/http"
+	"slices"
 	"strings"
 	"sync"
 
 	"golang.org/x/time/rate"
 )
 
-const (
-	webhookPath = "/api/webhooks/stalwart/delivery-failure"
-	maxClients  = 10_000 // that are limited apart; then all start afresh
-	maxInFlight = 16     // bodies in memory before their signatures are checked
-)
+// maxClients are limited apart; then all start afresh.
+const maxClients = 10_000
 
-// Guard lets through the requests that bear the token. If stalwartKey is set, a
-// request to the webhook that is signed is judged by its signature alone.
-func Guard(next http.Handler, token, stalwartKey string) http.Handler {
-	want := sha256.Sum256([]byte(token))
-	unchecked := make(chan struct{}, maxInFlight)
+// Guard lets through the requests that bear one of the tokens, as a bearer token or,
+// for Stalwart's hook, also as a password. An empty token lets nobody through.
+func Guard(next http.Handler, tokens ...string) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		scheme, given, _ := strings.Cut(r.Header.Get("Authorization"), " ")
-		got := sha256.Sum256([]byte(strings.TrimSpace(given)))
-		ok := strings.EqualFold(scheme, "Bearer") && subtle.ConstantTimeCompare(got[:], want[:]) == 1
-		why := "send the API token as 'Authorization: Bearer TOKEN'"
-
-		if signature := r.Header.Get("X-Signature"); signature != "" && stalwartKey != "" && r.URL.Path == webhookPath {
-			select {
-			case unchecked <- struct{}{}:
-			default:
-				fail(w, &Error{http.StatusTooManyRequests, "too many requests at once"})
-				return
-			}
-			body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, maxBody))
-			if <-unchecked; err != nil {
-				fail(w, err)
-				return
-			}
-			r.Body = io.NopCloser(bytes.NewReader(body))
-			ok, why = signed(body, signature, stalwartKey), "X-Signature does not match stalwart_key_file"
+		bears := strings.EqualFold(scheme, "Bearer")
+		if !bears && r.URL.Path == HookPath {
+			_, given, bears = r.BasicAuth()
 		}
-		if !ok {
-			w.Header().Set("WWW-Authenticate", "Bearer")
-			fail(w, &Error{http.StatusUnauthorized, why})
+		if !bears || !slices.ContainsFunc(tokens, func(token string) bool { return sameToken(strings.TrimSpace(given), token) }) {
+			turnAway(w, "send the API token as 'Authorization: Bearer TOKEN'")
 			return
 		}
-		// Only the socket's callers are known well enough to name themselves.
-		r.Header.Set(actorHeader, strings.TrimSpace("api "+client(r)+" "+r.Header.Get(actorHeader)))
+		nameCaller(r)
 		next.ServeHTTP(w, r)
 	})
 }
 
-func signed(body []byte, signature, key string) bool {
-	mac := hmac.New(sha256.New, []byte(key))
-	mac.Write(body)
-	return hmac.Equal([]byte(signature), []byte(base64.StdEncoding.EncodeToString(mac.Sum(nil))))
+// GuardWebhook is like Guard, but if there is a key, a request that is signed is judged by its signature alone.
+func GuardWebhook(next http.Handler, token, key string, spool *Spool) http.Handler {
+	unsigned := Guard(next, token)
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		signature := r.Header.Get("X-Signature")
+		if signature == "" || key == "" {
+			unsigned.ServeHTTP(w, r)
+			return
+		}
+		mac := hmac.New(sha256.New, []byte(key))
+		body, err := spool.keep(w, r, mac)
+		if err != nil {
+			fail(w, err)
+			return
+		}
+		defer body.Close()
+		if !sameToken(signature, base64.StdEncoding.EncodeToString(mac.Sum(nil))) {
+			turnAway(w, "X-Signature does not match stalwart_key_file")
+			return
+		}
+		next.ServeHTTP(w, withBody(r, body))
+	})
+}
+
+// sameToken takes a time that tells nothing of want, not even its length.
+func sameToken(given, want string) bool {
+	a, b := sha256.Sum256([]byte(given)), sha256.Sum256([]byte(want))
+	return subtle.ConstantTimeCompare(a[:], b[:]) == 1 && want != ""
+}
+
+func turnAway(w http.ResponseWriter, why string) {
+	w.Header().Set("WWW-Authenticate", "Bearer")
+	fail(w, &Error{http.StatusUnauthorized, why})
+}
+
+// nameCaller is needed because only the socket's callers are known well enough to name themselves.
+func nameCaller(r *http.Request) {
+	r.Header.Set(actorHeader, strings.TrimSpace("api "+client(r)+" "+r.Header.Get(actorHeader)))
 }
 
 func client(r *http.Request) string {

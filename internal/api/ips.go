@@ -3,7 +3,6 @@ package api
 import (
 	"cmp"
 	"errors"
-	"io"
 	"net/http"
 	"net/netip"
 	"time"
@@ -83,14 +82,6 @@ func (s server) checkDNSBL(r *http.Request) (any, error) {
 		return nil, err
 	}
 	return check, s.service.SetDNSBL(check, actor(r))
-}
-
-func (s server) receive(r *http.Request) (any, error) {
-	body, err := io.ReadAll(r.Body)
-	if err != nil {
-		return nil, err
-	}
-	return s.service.ApplyStalwartWebhook(body)
 }
 
 func (s server) simulate(r *http.Request) (any, error) {

@@ -89,7 +89,7 @@ func TestOpenAPIAgreesWithTheCode(t *testing.T) {
 }
 
 func TestEveryRouteNeedsTheToken(t *testing.T) {
-	h := Guard(Handler(nil, Options{}), "token", "key")
+	h := GuardWebhook(Handler(nil, Options{}), "token", "key", NewSpool(t.TempDir()))
 	for route := range (server{}).routes() {
 		for _, header := range []http.Header{{}, {"Authorization": {"Bearer "}}, {"Authorization": {"Bearer toke"}}, {"X-Signature": {"AAAA"}}} {
 			method, path, _ := strings.Cut(route, " ")

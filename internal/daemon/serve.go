@@ -30,8 +30,8 @@ const maxConnections = 256
 
 // credentials are the contents of the files that [api] names.
 type credentials struct {
-	token, stalwartKey string
-	tls                *tls.Config
+	token, stalwartKey, hookToken string
+	tls                           *tls.Config
 }
 
 func readCredentials(c config.API) (creds credentials, err error) {
@@ -40,6 +40,9 @@ func readCredentials(c config.API) (creds credentials, err error) {
 	}
 	if creds.stalwartKey, err = readSecret(c.StalwartKeyFile); err != nil {
 		return creds, fault.Invalidf("api.stalwart_key_file: %w", err)
+	}
+	if creds.hookToken, err = readSecret(c.HookTokenFile); err != nil {
+		return creds, fault.Invalidf("api.hook_token_file: %w", err)
 	}
 	if c.TLSCertFile != "" {
 		cert, err := tls.LoadX509KeyPair(c.TLSCertFile, c.TLSKeyFile)
@@ -82,7 +85,9 @@ func (d *daemon) runAgent(ctx context.Context, s setup) error {
 
 	cfg := s.Config
 	checker := dnsbl.New(cfg.DNSBL)
-	routes := api.Handler(svc, api.Options{DNSBL: checker, Testing: cfg.API.Testing})
+	enforcer := &enforce.Server{Entry: svc.Query.Entry, IncludePaused: cfg.Enforce.IncludePaused, Log: d.Log}
+	spool := api.NewSpool(cfg.StateDir)
+	routes := api.Handler(svc, api.Options{DNSBL: checker, Testing: cfg.API.Testing, Spool: spool, Enforcer: enforcer})
 	if d.socket != nil {
 		g.Go(func() error { return d.serveHTTP(ctx, borrow(d.socket), api.WithBackup(routes, d.store)) })
 	}
@@ -91,9 +96,6 @@ func (d *daemon) runAgent(ctx context.Context, s setup) error {
 		g.Go(func() error { return d.serveHTTP(ctx, l, metrics.Handler(svc.Metrics, svc.Health)) })
 	}
 	if l := d.ports.get(cfg.API.Listen); l != nil {
-		mux := http.NewServeMux()
-		mux.Handle("/api/", api.Guard(routes, s.token, s.stalwartKey))
-		mux.Handle("/", web.Handler(svc, s.token))
 		url := "http://" + l.Addr().String()
 		if s.tls != nil {
 			url = "https://" + l.Addr().String()
@@ -103,12 +105,11 @@ func (d *daemon) runAgent(ctx context.Context, s setup) error {
 		if d.TrialToken != "" { // For the person at the terminal, and not for a log.
 			fmt.Fprintf(os.Stderr, "\nDashboard: %s/login?token=%s\n\n", url, d.TrialToken)
 		}
-		g.Go(func() error { return d.serveHTTP(ctx, l, api.Limit(mux, cfg.API.RateLimit)) })
+		g.Go(func() error { return d.serveHTTP(ctx, l, s.publicRoutes(svc, routes, spool)) })
 	}
 	if l := d.ports.get(cfg.Enforce.Listen); l != nil {
 		d.Log.Info("serving Postfix's policy protocol", "address", l.Addr())
-		server := &enforce.Server{Entry: svc.Query.Entry, IncludePaused: cfg.Enforce.IncludePaused, Log: d.Log}
-		background(func() { server.Serve(ctx, l) })
+		background(func() { enforcer.Serve(ctx, l) })
 	}
 	if cfg.DNSBL.Enabled && d.lasting() && cfg.Fleet.Role != "edge" {
 		background(func() { checker.Watch(ctx, svc, cfg.DNSBL.Interval.Duration, d.Log) })
@@ -116,6 +117,22 @@ func (d *daemon) runAgent(ctx context.Context, s setup) error {
 	d.notify("READY=1") // Before the backlog is read, which may take longer than systemd waits.
 	background(func() { d.feedWatchdog(ctx, svc.Agent) })
 	return g.Wait()
+}
+
+// publicRoutes puts guards before the API, and adds the dashboard.
+func (s setup) publicRoutes(svc *service.Service, routes http.Handler, spool *api.Spool) http.Handler {
+	guarded := http.NewServeMux()
+	guarded.Handle("/", web.Handler(svc, s.token))
+	guarded.Handle("/api/", api.Guard(routes, s.token))
+	guarded.Handle(api.WebhookPath, api.GuardWebhook(routes, s.token, s.stalwartKey, spool))
+	limited := api.Limit(guarded, s.Config.API.RateLimit)
+
+	mux := http.NewServeMux()
+	mux.Handle("/", limited)
+	mux.Handle("POST "+api.WebhookPath, api.OnRefusal(limited, svc.RefusalReporter("webhook")))
+	// The hook is asked for every recipient, and a limit would let listed ones through.
+	mux.Handle("POST "+api.HookPath, api.OnRefusal(api.Guard(routes, s.token, s.hookToken), svc.RefusalReporter("hook")))
+	return mux
 }
 
 func (d *daemon) serveHTTP(ctx context.Context, l net.Listener, h http.Handler) error {

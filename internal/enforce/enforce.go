@@ -1,4 +1,4 @@
-// Package enforce answers Postfix's policy protocol from the suppression list.
+// Package enforce judges recipients by the suppression list, and serves Postfix's policy protocol.
 //
 // Mail must keep flowing whatever happens here. So the only answers are a refusal
 // and DUNNO, every fault gives DUNNO or a closed connection, and Postfix is to be
@@ -100,7 +100,7 @@ func (s *Server) converse(conn net.Conn, asked func()) error {
 		if err := conn.SetDeadline(time.Now().Add(idleTimeout)); err != nil {
 			return err
 		}
-		var r request
+		var r Request
 		for {
 			if !lines.Scan() {
 				return lines.Err()
@@ -117,38 +117,52 @@ func (s *Server) converse(conn net.Conn, asked func()) error {
 	}
 }
 
-// A request is what we need of Postfix's.
-type request struct{ recipient, client, login string }
+// A Request is what we need of an MTA's question about a recipient.
+type Request struct{ Recipient, Client, Login string }
 
-func (r *request) set(line string) {
+func (r *Request) set(line string) {
 	switch name, value, _ := strings.Cut(line, "="); name {
 	case "recipient":
-		r.recipient = value
+		r.Recipient = value
 	case "client_address":
-		r.client = value
+		r.Client = value
 	case "sasl_username":
-		r.login = value
+		r.Login = value
 	}
 }
 
-// fromOutside reports whether the client has a public address and has not logged in.
-func (r *request) fromOutside() bool {
-	client, _ := netip.ParseAddr(r.client)
-	return r.login == "" && client.IsGlobalUnicast() && !client.IsPrivate()
+// FromOutside reports whether the client has a public address and has not logged in.
+func (r *Request) FromOutside() bool {
+	client, _ := netip.ParseAddr(r.Client)
+	return r.Login == "" && client.IsGlobalUnicast() && !client.IsPrivate()
 }
 
-func (s *Server) action(r request) string {
-	e, err := s.Entry(quote(r.recipient))
+// A Refusal is an SMTP reply.
+type Refusal struct {
+	Code           int
+	Enhanced, Text string
+}
+
+// Judge returns the refusal that a recipient gets, or nil.
+func (s *Server) Judge(r Request) *Refusal {
+	e, err := s.Entry(quote(r.Recipient))
 	switch {
 	case err != nil:
 		s.Log.Error("cannot look up a recipient; its mail is let through", "error", err)
 	case e == nil:
-	case r.fromOutside() && e.Evidence != nil && e.Evidence.AtPrivatePeer():
+	case r.FromOutside() && e.Evidence != nil && e.Evidence.AtPrivatePeer():
 		// A server on our own network refused it, so it is one of our users, and this is their incoming mail.
 	case e.State == policy.Suppressed:
-		return "550 5.7.1 Recipient " + classifier.OwnRefusal
+		return &Refusal{550, "5.7.1", "Recipient " + classifier.OwnRefusal}
 	case s.IncludePaused:
-		return "450 4.7.1 Recipient " + classifier.OwnRefusal
+		return &Refusal{450, "4.7.1", "Recipient " + classifier.OwnRefusal}
+	}
+	return nil
+}
+
+func (s *Server) action(r Request) string {
+	if refusal := s.Judge(r); refusal != nil {
+		return fmt.Sprint(refusal.Code, " ", refusal.Enhanced, " ", refusal.Text)
 	}
 	return "DUNNO"
 }

@@ -1,6 +1,7 @@
 package list
 
 import (
+	"strings"
 	"time"
 
 	"github.com/bouncetail/bouncetail/classifier"
@@ -9,6 +10,7 @@ import (
 	"github.com/bouncetail/bouncetail/internal/policy"
 	"github.com/bouncetail/bouncetail/internal/reputation"
 	"github.com/bouncetail/bouncetail/internal/store"
+	"github.com/bouncetail/bouncetail/parsers"
 )
 
 // manyHeld is how many addresses a provider must have had held before it is beyond
@@ -36,7 +38,7 @@ func (l *List) applyBounce(b *batch.Batch, in *batch.Input) {
 		facts.HeldSince = h.since
 		facts.OurFault = h.scope.Ours()
 	}
-	facts.CannotConfirm = cannotConfirm(b, &p, h, first)
+	facts.CannotConfirm = cannotConfirm(b, &p, h, first) || mayBeServerFailure(in.Attempt)
 
 	d := l.decide(b, in, facts, true)
 	if d.Added != nil || d.Remembered {
@@ -46,6 +48,12 @@ func (l *List) applyBounce(b *batch.Batch, in *batch.Input) {
 		newlyHeld := addToReview(b, in.Key, d.Outcome, scopeName(h.scope), in.Attempt)
 		l.reportHold(b, in, h.scope, newlyHeld)
 	}
+}
+
+// mayBeServerFailure reports whether a missing domain is in the words that Stalwart,
+// from 0.11.7 to 0.16.4, also has for a name server that fails.
+func mayBeServerFailure(a *parsers.Attempt) bool {
+	return a.MTA == "stalwart" && a.Reason == classifier.DomainUnknown && strings.Contains(a.Diagnostic, "no MX record found")
 }
 
 func (l *List) bounceFacts(b *batch.Batch, in *batch.Input, p *path) policy.BounceFacts {

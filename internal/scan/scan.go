@@ -91,7 +91,7 @@ func (s *Scanner) conclude(names, foreign []string) error {
 		wanted = "log in the format " + s.format
 	}
 	switch {
-	case s.attempts == 0 && s.Missed.Lines > 0:
+	case s.attempts == 0 && s.Missed.Lines > 0 && (s.format == "auto" || s.parser.Recognised() > 0):
 		return fmt.Errorf("no attempt was found, and %d lines could not be read. For example (%s): %s", s.Missed.Lines, s.Missed.Cause, s.Missed.Sample)
 	case s.parser.Recognised()+s.mails == 0:
 		return fmt.Errorf("%s: no mail log: there is no %s in it; try /var/log/mail.log, or: journalctl -o json SYSLOG_FACILITY=2 | bouncetail scan",
@@ -174,6 +174,10 @@ func (s *Scanner) pass(a *parsers.Attempt) {
 }
 
 func (s *Scanner) complain(in *input, err error, line string) {
+	if errors.Is(err, parsers.ErrGap) {
+		s.log.Warn("the log has a gap", "file", in.name, "error", err)
+		return
+	}
 	s.Missed.Add(line, err)
 	if s.Missed.Lines <= maxSamples {
 		s.log.Warn("line not understood", "file", in.name, "error", err, "line", display.Clip(line, 400))

@@ -6,76 +6,11 @@ import (
 	"strings"
 
 	"github.com/bouncetail/bouncetail/classifier"
-	"github.com/bouncetail/bouncetail/config"
 	"github.com/bouncetail/bouncetail/internal/batch"
-	"github.com/bouncetail/bouncetail/internal/display"
-	"github.com/bouncetail/bouncetail/internal/fault"
 	"github.com/bouncetail/bouncetail/internal/policy"
 	"github.com/bouncetail/bouncetail/internal/reputation"
 	"github.com/bouncetail/bouncetail/parsers"
-	"github.com/bouncetail/bouncetail/parsers/stalwart"
 )
-
-// Received says what became of a request's events. A repeated one counts as processed.
-type Received struct {
-	Status    string   `json:"status"`
-	Processed int      `json:"processed"`
-	Failed    int      `json:"failed"`
-	Total     int      `json:"total"`
-	Errors    []string `json:"errors,omitempty"` // the first few
-}
-
-func (r *Received) count(e stalwart.WebhookEvent) {
-	const maxErrors = 10
-	r.Total++
-	if e.Err == nil {
-		r.Processed++
-		return
-	}
-	r.Failed++
-	if r.Failed <= maxErrors {
-		r.Errors = append(r.Errors, fmt.Sprintf("event %d: %s", r.Total, display.Clip(e.Err.Error(), 200)))
-	}
-}
-
-// ApplyStalwartWebhook takes the body of a request, and returns after the commit.
-func (s *Service) ApplyStalwartWebhook(body []byte) (Received, error) {
-	options, err := s.config.ParserOptions(config.Source{})
-	if err != nil {
-		return Received{}, err
-	}
-	done := Received{Status: "success"}
-	var malformed error
-	err = s.Agent.Update(func(b *batch.Batch) error {
-		options.State = b.Sources.Messages("webhook")
-		decoder := stalwart.NewWebhook(options)
-		malformed = decoder.Parse(body, b.Sources.Seen, func(e stalwart.WebhookEvent) {
-			done.count(e)
-			s.applyWebhookEvent(b, e)
-		})
-		decoder.Save()
-		return nil // The events before a malformed part count all the same.
-	})
-	if malformed != nil {
-		return done, fault.Invalid(malformed)
-	}
-	return done, err
-}
-
-func (s *Service) applyWebhookEvent(b *batch.Batch, e stalwart.WebhookEvent) {
-	b.Tally.AddWebhookEvent(e)
-	if e.Err != nil {
-		return
-	}
-	var from batch.Arrival
-	if e.FailureOnly {
-		from.Origin = reputation.FailuresOnly
-	}
-	for i := range e.Attempts {
-		e.Attempts[i].Classify(s.classifier)
-		s.Agent.Apply(b, &e.Attempts[i], from)
-	}
-}
 
 // Ingested is what became of one recipient of a bounce mail.
 type Ingested struct {

@@ -135,8 +135,9 @@ func writeState(t *testing.T, name string) {
 	check(t, err)
 	a := readLogs(t, st, 1, outbox.Sink{Sink: refuser{}, Name: "app", Types: []string{sinks.SuppressionAdded, sinks.SuppressionRemoved}})
 	for i, reply := range [madeUpAttempts]string{"Mailbox full", "Mailbox full", "Mailbox full", "Flurble", "Your IP is blocklisted"} {
-		_, err := a.ApplyStalwartWebhook(fmt.Appendf(nil, `{"events":[{"id":"%d","createdAt":%q,"type":"smtp.delivery.failure",
+		body := strings.NewReader(fmt.Sprintf(`{"events":[{"id":"%d","createdAt":%q,"type":"smtp.delivery.failure",
 			"data":{"ip":"192.0.2.7","recipient":"a@example.com","smtp_code":550,"reason":%q}}]}`, i, time.Now().Add(time.Duration(i-5)*time.Hour).Format(time.RFC3339), reply))
+		_, err := a.ApplyStalwartWebhook(io.NewSectionReader(body, 0, body.Size()))
 		check(t, err)
 	}
 	check(t, fleet.ApplyReports(a.Agent, []fleet.Report{{Edge: "mx1", State: "ID", Items: []fleet.Item{{Recipient: "c@example.com", Time: time.Now().UnixMicro(), MTA: "exim"}}}}))

@@ -14,7 +14,7 @@ type Counters struct {
 	set metrics.Set
 
 	attempts, mails, lines, unreadable, gaps         *metrics.Family
-	failures, webhookEvents                          *metrics.Family
+	failures, webhookEvents, refusals                *metrics.Family
 	ips, codes, domains, providerDomains, eventTypes capped
 	conversions, timeToSuppress                      *metrics.Family
 	sinkEvents, sinkErrors                           *metrics.Family
@@ -42,6 +42,7 @@ func NewCounters(version string) *Counters {
 	}
 	c.failures = s.Counter("bouncetail_smtp_failures_total", "Failed remote attempts.", "ip", "enhanced_code", "domain")
 	c.webhookEvents = s.Counter("bouncetail_webhook_events_total", "Events received from Stalwart's webhook.", "event_type", "status")
+	c.refusals = s.Counter("bouncetail_requests_refused_total", "Requests to the webhook or the hook for Stalwart that were refused.", "route", "status")
 	c.lines = s.Counter("bouncetail_lines_read_total", "Log lines read.", "source")
 	c.unreadable = s.Counter("bouncetail_lines_not_understood_total", "Lines that were too long, or looked like an attempt but could not be read.", "source")
 	c.gaps = s.Counter("bouncetail_source_gaps_total", "Times that part of a log was gone before it could be read.", "source")
@@ -52,6 +53,9 @@ func NewCounters(version string) *Counters {
 	c.sinkErrors = s.Counter("bouncetail_sink_errors_total", "Failed tries to send to a sink.", "sink")
 	return c
 }
+
+// AddRefusal counts a request that was answered with an HTTP status of failure.
+func (c *Counters) AddRefusal(route, status string) { c.refusals.Add(1, route, status) }
 
 // Set returns the counters for a scrape.
 func (c *Counters) Set() *metrics.Set { return &c.set }

@@ -87,7 +87,7 @@ func init() {
 		actions:    {name: "actions", maxAge: 30 * day, maxCount: 100_000, decode: stampedJSON[reputation.Action]},
 		windows:    {name: "windows", maxAge: 30 * day, maxCount: 500_000, decode: stampedJSON[reputation.Metrics]},
 		rates:      {name: "rates", maxAge: 30 * day, maxCount: 20_000, decode: stampedJSON[Rate]},
-		seen:       {name: "seen", maxAge: 7 * day, maxCount: 1_000_000},
+		seen:       {name: "seen", maxAge: 7 * day, maxCount: 2_000_000},
 		recent:     {name: "recent"},
 		outbox:     {name: "outbox", queues: true, decode: func(tx *Tx, value []byte) any { return tx.Outbox.decode(value) }},
 		aside:      {name: "aside", queues: true, decode: func(tx *Tx, value []byte) any { return tx.Outbox.decode(value) }},

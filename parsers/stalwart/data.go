@@ -37,13 +37,16 @@ func decodeEvent(name string, at time.Time, data []byte) (*event, error) {
 	if k.role == failsIfStrict && !d.Strict {
 		return &event{}, nil // Routine, even outside a try.
 	}
+	if k.role == reschedules && d.QueueID == nil {
+		return &event{}, nil
+	}
 	if d.QueueID == nil {
 		return nil, unreadable(name, "has no queue ID")
 	}
 	e := &event{
 		Name: name, Time: at, QueueID: strconv.FormatUint(*d.QueueID, 10), Queue: clip(d.Queue, maxName),
 		Domain: clip(d.Domain, maxName), Hostname: clip(d.Hostname, maxName),
-		LocalIP: ipText(d.LocalIP), RemoteIP: ipText(d.RemoteIP), Strict: d.Strict,
+		LocalIP: ipText(d.LocalIP), RemoteIP: ipText(d.RemoteIP), Strict: d.Strict, Total: d.Total,
 	}
 	fillCode(&e.Code, strconv.Itoa(d.Code))
 	if d.RemotePort != 0 {

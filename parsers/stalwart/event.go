@@ -18,6 +18,7 @@ type event struct {
 	From    string   `json:"from,omitempty"`  // "<>" is the null sender
 	Listed  bool     `json:"listed,omitempty"`
 	Pending []string `json:"pending,omitempty"` // the recipients not yet done with, if Listed
+	Total   int      `json:"-"`                 // all recipients of the message, from a webhook
 
 	Domain     string `json:"domain,omitempty"`
 	Hostname   string `json:"hostname,omitempty"`
@@ -31,6 +32,7 @@ type event struct {
 	Cause      cause  `json:"cause,omitzero"`
 
 	Anonymous bool `json:"anonymous,omitempty"` // it is about one recipient, and cannot say which
+	Ambiguous bool `json:"-"`                   // only its queue ID can be believed
 }
 
 // A cause is an error nested in an event.
@@ -48,6 +50,7 @@ type role int
 const (
 	starts role = iota + 1
 	ends
+	reschedules // ends a try whose start was not logged
 	startsDomain
 	connects
 	fails         // for all recipients in the domain, unless another host does better
@@ -69,6 +72,9 @@ type kind struct {
 // The events that are told apart by more than their kind.
 const (
 	attemptEnd     = "delivery.attempt-end"
+	rescheduled    = "queue.rescheduled"
+	delivered      = "delivery.delivered"
+	eventsDropped  = "telemetry.events-dropped"
 	mxLookupFailed = "delivery.mx-lookup-failed"
 	nullMX         = "delivery.null-mx"
 	tlsUnavailable = "delivery.start-tls-unavailable"
@@ -79,6 +85,7 @@ const (
 var kinds = map[string]kind{
 	"delivery.attempt-start":         {role: starts},
 	attemptEnd:                       {role: ends},
+	rescheduled:                      {role: reschedules},
 	"delivery.domain-delivery-start": {role: startsDomain},
 	"delivery.connect":               {role: connects},
 	"delivery.failed":                {role: expires},
@@ -86,7 +93,7 @@ var kinds = map[string]kind{
 	"delivery.dsn-perm-fail":         {role: notifiesFailure},
 	"delivery.dsn-temp-fail":         {role: notifiesDelay},
 
-	"delivery.delivered":           {delivers, classifier.PhaseData},
+	delivered:                      {delivers, classifier.PhaseData},
 	"delivery.rcpt-to-rejected":    {rejects, classifier.PhaseRcpt},
 	"delivery.rate-limit-exceeded": {throttles, classifier.PhaseLocal},
 

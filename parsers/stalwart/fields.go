@@ -10,8 +10,6 @@ import (
 // maxValue is how many bytes of a value are kept: a reply, and the words that introduce it.
 const maxValue = maxText + 1024
 
-var unescaper = strings.NewReplacer(`\r`, "\r", `\n`, "\n", `\t`, "\t", `\\`, `\`)
-
 // readFields reads the "key = value, key = value" of an event on one line.
 func (e *event) readFields(s string) bool {
 	key, s, ok := cutKey(validText(s))
@@ -53,7 +51,7 @@ func closing(s, mark string) int {
 		if n < 0 {
 			return -1
 		}
-		if i += n; strings.HasPrefix(s[i:], mark) && endsValue(s[i+len(mark):]) {
+		if i += n; strings.HasPrefix(s[i:], mark) && !isEscaped(s, i) && endsValue(s[i+len(mark):]) {
 			return i + len(mark)
 		}
 	}
@@ -180,9 +178,32 @@ func fillCode(field *int, value string) {
 
 func decode(s string) string {
 	if strings.IndexByte(s, '\\') >= 0 {
-		s = unescaper.Replace(s)
+		s = unescape(s)
 	}
 	return clip(s, maxValue)
+}
+
+// isEscaped reports whether an odd number of backslashes stands before s[i].
+func isEscaped(s string, i int) bool {
+	return (i-len(strings.TrimRight(s[:i], `\`)))%2 == 1
+}
+
+// unescape leaves a backslash that starts no escape as it is.
+func unescape(s string) string {
+	var text strings.Builder
+	for {
+		plain, rest, found := strings.Cut(s, `\`)
+		text.WriteString(plain)
+		if !found {
+			return text.String()
+		}
+		c, _, tail, err := strconv.UnquoteChar(`\`+rest, '"')
+		if err != nil || !strings.Contains(`rnt\"x`, rest[:1]) {
+			c, tail = '\\', rest
+		}
+		text.WriteRune(c)
+		s = tail
+	}
 }
 
 // validText replaces the bytes that would not come back the same from a State.

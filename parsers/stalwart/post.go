@@ -39,6 +39,8 @@ func (p *post) decode(raw []byte) error {
 		return malformed(cmp.Or(name, "event"), err)
 	case name == "":
 		return unreadable("event", "has no type")
+	case name == eventsDropped:
+		return errDropped
 	case name != deliveryFailure && kinds[name].role == 0:
 		return nil
 	case name == deliveryFailure && envelope.CreatedAt == "":
@@ -66,10 +68,13 @@ func (p *post) decode(raw []byte) error {
 	return err
 }
 
-// rank orders the posts of one instant. Stamps are whole seconds, and a try must end last.
-func (p *post) rank() int {
-	if p.result.Type == attemptEnd {
+// rank orders the events of one instant. Stamps are whole seconds, and a try must end last.
+func rank(name string) int8 {
+	switch name {
+	case rescheduled:
 		return 1
+	case attemptEnd:
+		return 2
 	}
 	return 0
 }

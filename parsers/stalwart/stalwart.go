@@ -1,4 +1,4 @@
-// Package stalwart reads delivery attempts from the log of Stalwart 0.9 to 0.16,
+// Package stalwart reads delivery attempts from the log of Stalwart 0.9 to 1.x,
 // as its file and console tracers write it: plain or coloured, on one line or many.
 //
 // No single line is an attempt. A success or a refusal is logged twice, a
@@ -8,7 +8,12 @@
 // each recipient. A try that a crash left open is decided when the message is
 // next tried, and never if it is not.
 //
-// Stalwart does not escape quotes, so a reply can imitate any keys. They are
+// At its default level, 1.x logs neither the start nor the end of a try. Then a
+// recipient is decided by its delivery or its failure notice, and those who are
+// left when the message is rescheduled. Local deliveries go unseen, and so may a
+// deferral of a whole domain in a message to several, as few failures name theirs.
+//
+// Before 1.0 Stalwart does not escape quotes, so a reply can imitate any keys. They are
 // read in order up to the reply, which runs to the last quote of the line. An
 // address can imitate keys too: a message with one that imitates the list of
 // recipients is unreadable, and one that holds `", "` is read as two.
@@ -88,6 +93,9 @@ func (p *Parser) header(rec *syslog.Record, text string) (ours bool, err error) 
 	if e.Name != "" {
 		err = p.finish(rec, e)
 	}
+	if name == eventsDropped {
+		return true, errors.Join(err, errDropped)
+	}
 	k, ok := kinds[name]
 	if !ok || k.role == failsIfStrict && fields != "" && !strings.Contains(fields, "= true") {
 		return true, err
@@ -98,6 +106,10 @@ func (p *Parser) header(rec *syslog.Record, text string) (ours bool, err error) 
 	case fields == "":
 		return true, err
 	case !e.readFields(fields), (k.role == starts || k.role == ends) && !e.hasOneList(fields):
+		if k.role == starts && isNumber(e.QueueID) {
+			e.Ambiguous = true
+			err = errors.Join(err, p.finish(rec, e))
+		}
 		e.Name = ""
 		return true, errors.Join(err, unreadable(name, "is cut short or ambiguous"))
 	}
@@ -114,7 +126,8 @@ func (p *Parser) field(rec *syslog.Record, depth int, text string) (ours bool, e
 	switch {
 	case e.Name == "":
 		return false, nil
-	case key == "elapsed" && e.Name == attemptEnd: // Its last key, and the next header may be hours away.
+	case key == "elapsed" && (e.Name == attemptEnd || e.Name == delivered), key == "expires" && e.Name == rescheduled:
+		// It is the last key, and the next header may be hours away.
 		return true, p.finish(rec, e)
 	case !e.set(depth > 1, key, validText(value)):
 		err = unreadable(e.Name, "is cut short")
@@ -136,6 +149,8 @@ func (p *Parser) finish(rec *syslog.Record, e *event) error {
 	e.Name = ""
 	return err
 }
+
+var errDropped = fmt.Errorf("%w: Stalwart has dropped events that it could not write in time", parsers.ErrGap)
 
 func unreadable(name, fault string) error {
 	return fmt.Errorf("%w: Stalwart's %s %s", parsers.ErrUnreadable, name, fault)

@@ -171,6 +171,7 @@ func TestDamageIsAnError(t *testing.T) {
 func TestStateIsBounded(t *testing.T) {
 	r, state := new(syslog.Reader), mapState{}
 	p := New(r, parsers.Options{State: state})
+	_, _, _ = p.Parse(r.Read(compose("queueId = 1", start)))
 	for i := range maxRecipients + 10 {
 		rec := r.Read(compose("queueId = 1", fmt.Sprintf(`delivered to = "a@%d.test", code = 250`, i)))
 		_, _, _ = p.Parse(rec)

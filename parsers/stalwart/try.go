@@ -24,6 +24,14 @@ type try struct {
 	Quotes     []*reply    `json:"quotes,omitempty"`  // the replies seen with an enhanced code
 
 	Incomplete bool `json:"incomplete,omitempty"` // an event was Anonymous, so silence about a recipient proves nothing
+	Ambiguous  bool `json:"ambiguous,omitempty"`  // its start could not be read, so its other lines may be forged
+
+	// These serve a try that is logged tersely.
+	Pending       int      `json:"pending,omitempty"`        // how many recipients its span lists
+	Total         int      `json:"total,omitempty"`          // how many the message has, for want of a list
+	Stepwise      bool     `json:"stepwise,omitempty"`       // its work on each domain is logged after all
+	Unplaced      []*reply `json:"unplaced,omitempty"`       // the different failures that name no domain
+	UnplacedCount int      `json:"unplaced_count,omitempty"` // with repeats
 }
 
 type recipient struct {
@@ -33,7 +41,8 @@ type recipient struct {
 	Success   *reply `json:"success,omitempty"` // as a notice has it
 	Failure   *reply `json:"failure,omitempty"` // likewise
 	Expired   bool   `json:"expired,omitempty"`
-	Settled   bool   `json:"settled,omitempty"` // in an earlier try
+	Settled   bool   `json:"settled,omitempty"`  // in an earlier try
+	Reported  bool   `json:"reported,omitempty"` // its attempt has been given out
 }
 
 type domain struct {
@@ -67,11 +76,16 @@ func (t *try) add(e *event, k kind) error {
 		for _, address := range e.Pending {
 			t.addRecipient(address)
 		}
+		for i := range t.Recipients { // Those that were known by a notice, which came out of order.
+			to := &t.Recipients[i]
+			to.Settled = to.Settled && !slices.Contains(e.Pending, to.Address)
+		}
 		t.Listed = true
+		t.Pending = len(e.Pending)
 	}
 
 	switch k.role {
-	case starts:
+	case starts, reschedules:
 	case ends:
 		if len(e.Pending) > maxRecipients {
 			return unreadable(e.Name, "has too many recipients to follow them all")
@@ -81,7 +95,9 @@ func (t *try) add(e *event, k kind) error {
 			return unreadable(e.Name, "names no domain")
 		}
 		t.workOn(e)
+		t.Stepwise = true
 	case connects:
+		t.Stepwise = true
 		d := t.workOn(e)
 		d.Link, d.Connected, d.Failure = e.link(), true, nil
 	case throttles:
@@ -104,6 +120,10 @@ func (t *try) add(e *event, k kind) error {
 
 // fail notes an event that concerns a whole domain.
 func (t *try) fail(e *event, k kind) {
+	if t.namesNoDomain(e) {
+		t.addUnplaced(t.quote(e.reply(k)))
+		return
+	}
 	d := t.workOn(e)
 	if e.Name == mxLookupFailed && strings.Contains(e.Text, "implicit MX") {
 		d.ImplicitMX = true // No failure: the domain's own address is tried next.
@@ -140,14 +160,26 @@ func (t *try) result(e *event, k kind) error {
 	case delivers, rejects:
 		d := t.workOn(e)
 		d.Connected = true
-		if d.Failure != nil && d.Failure.Phase == classifier.PhaseStartTLS {
-			d.Failure = nil // TLS was not required after all.
-		}
+		d.forgetEarlierFailure()
+		t.Total = e.Total
 	case notifiesSuccess, notifiesFailure:
 		// With no list to go by, a notice ahead of all work must be an old one.
 		to.Settled = to.Settled || !t.Listed && t.Current == ""
+		t.placeByNotice(to, r)
 	}
 	return nil
+}
+
+// forgetEarlierFailure is for a domain whose recipients are being answered: another
+// host has done better, or TLS was not required after all.
+func (d *domain) forgetEarlierFailure() {
+	if d.Failure == nil || d.Failure.Phase == classifier.PhaseData || d.Failure.Phase == classifier.PhaseRcpt {
+		return
+	}
+	if d.Failure.Phase == classifier.PhaseConnect {
+		d.Link = link{}
+	}
+	d.Failure = nil
 }
 
 func (e *event) link() link {
@@ -175,7 +207,7 @@ func (t *try) quote(r *reply) *reply {
 func (t *try) workOn(e *event) *domain {
 	t.Current = cmp.Or(e.Domain, domainOf(e.To), t.Current)
 	if t.Current == "" {
-		t.Current = t.onlyDomain() // Reading began in the middle of the try.
+		t.Current = t.onlyDomain()
 	}
 	d := t.domain(t.Current)
 	d.Tried = true

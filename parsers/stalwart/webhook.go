@@ -3,7 +3,6 @@ package stalwart
 import (
 	"cmp"
 	"encoding/json"
-	"errors"
 	"slices"
 
 	"github.com/bouncetail/bouncetail/parsers"
@@ -13,7 +12,8 @@ import (
 // A Webhook reads the requests of one server's webhook, one at a time.
 //
 // Stalwart's own events make up tries as they do in the log, across requests,
-// so the webhook must be subscribed to all delivery events. Those of a request
+// so the webhook must be subscribed to all delivery events and to
+// queue.rescheduled. Those of a request
 // are taken in order of time, since resent ones may follow newer ones; a result
 // that arrives in a later request than the end of its try may be lost. Up to
 // 0.11.6 a result does not name its recipient: where that leaves a doubt, the
@@ -50,7 +50,7 @@ func NewWebhook(o parsers.Options) *Webhook {
 func (w *Webhook) Parse(body []byte, seen func(fingerprint string) bool, fn func(WebhookEvent)) error {
 	var request struct{ Events []json.RawMessage }
 	if json.Unmarshal(body, &request) != nil || request.Events == nil {
-		return errors.New(`the body is not JSON of the form {"events":[...]}`)
+		return ErrBody
 	}
 	results := make([]WebhookEvent, len(request.Events))
 	var posts []*post
@@ -63,7 +63,7 @@ func (w *Webhook) Parse(body []byte, seen func(fingerprint string) bool, fn func
 		}
 	}
 	slices.SortStableFunc(posts, func(a, b *post) int {
-		return cmp.Or(a.time.Compare(b.time), cmp.Compare(a.rank(), b.rank()))
+		return cmp.Or(a.time.Compare(b.time), cmp.Compare(rank(a.result.Type), rank(b.result.Type)))
 	})
 	for _, p := range posts {
 		switch r := p.result; {
