@@ -130,6 +130,11 @@ func (c *Classifier) judge(rd *reading, r *Reply) (Verdict, pattern) {
 	}
 
 	v := Verdict{RulesVersion: c.version, Provider: c.providers.find(r.MX, r.Recipient)}
+	if r.Status == StatusComplained {
+		v.Class, v.Reason, v.Action, v.Rule = Complaint, ReasonComplaint, ActionSuppress, "complaint"
+		return v, nil
+	}
+
 	var why pattern
 	first := c.firstRule(rd, v.Provider)
 	first = c.ruleWithoutAsides(rd, v.Provider, first)

@@ -44,6 +44,9 @@ const (
 	StatusDeferred Status = "deferred"
 	StatusBounced  Status = "bounced"
 	StatusExpired  Status = "expired"
+	// StatusComplained is that of a delivered mail which its recipient reported
+	// as spam. It is of class [Complaint] whatever the text says.
+	StatusComplained Status = "complained"
 )
 
 // Reply is the outcome of one attempt, with whatever is known around it.
