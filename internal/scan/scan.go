@@ -147,16 +147,23 @@ func (s *Scanner) readMail(in *input, c *content) error {
 			return err
 		}
 		n++
-		attempts, err := dsn.Parse(mail)
+		report, err := dsn.Read(mail)
 		if err != nil && first == nil {
 			first = fmt.Errorf("mail %d: %w", n, err)
 		} else if err != nil {
 			s.log.Warn("mail not understood", "file", in.name, "mail", n, "error", err)
 		}
-		for i := range attempts {
-			s.pass(&attempts[i])
+		switch {
+		case err != nil:
+		case report.Kind == dsn.Unread:
+			s.log.Warn("mail looks like a bounce, but no recipient was found in it", "file", in.name, "mail", n, "subject", report.Subject)
+		default:
+			for i := range report.Attempts {
+				s.pass(&report.Attempts[i])
+			}
 		}
-		if s.mails++; s.emitErr != nil {
+		s.mails++
+		if s.emitErr != nil {
 			break
 		}
 		s.progress()

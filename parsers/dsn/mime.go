@@ -11,23 +11,26 @@ import (
 	_ "github.com/emersion/go-message/charset" // Decodes text that is not UTF-8.
 )
 
-// A bounce holds the parts of a mail that matter, decoded. Any may be missing.
-type bounce struct {
+// A letter holds the parts of a mail that matter, decoded. Any may be missing.
+type letter struct {
 	header   fields
-	notice   string // the part for people
+	notice   string // the text for people, without any copy of the returned message
 	report   string // the delivery-status part
+	feedback string // the feedback-report part
 	original fields // the header of the returned message
+	enclosed part   // the returned message, if it is a part of its own
 }
 
-// readBounce finds the parts in the first maxSize bytes of a mail.
-func readBounce(raw string) (*bounce, error) {
-	cut := len(raw) == maxSize
+// readLetter finds the parts of a mail. If cut is set, raw is only its start.
+func readLetter(raw string, cut bool) (*letter, error) {
 	header, body := cutHeader(unixLines(strings.TrimLeft(raw, bom+"\r\n")))
+	whole := part{header, body, cut}
+	var w walker
 	for _, lenient := range []bool{false, true} {
-		w := walker{bounce: bounce{header: header}, lenient: lenient}
-		err := w.walk(part{header, body, cut}, 0)
-		if w.report != "" {
-			return &w.bounce, nil // Limits that are passed after the report cost only detail.
+		w = walker{letter: letter{header: header}, lenient: lenient}
+		err := w.walk(whole, 0)
+		if w.report != "" || w.feedback != "" {
+			return w.finish(), nil // Limits that are passed after the report cost only detail.
 		}
 		if err != nil {
 			return nil, err
@@ -36,7 +39,7 @@ func readBounce(raw string) (*bounce, error) {
 	if cut && strings.Contains(strings.ToLower(header.get("Content-Type")), "delivery-status") {
 		return nil, errSize
 	}
-	return &bounce{}, nil
+	return w.finish(), nil
 }
 
 // A part is a mail or a piece of a multipart.
@@ -46,10 +49,11 @@ type part struct {
 	cut    bool // by maxSize
 }
 
-// A walker fills in a bounce from the first part of each kind.
+// A walker fills in a letter from the first part of each kind.
 type walker struct {
-	bounce
-	lenient bool // about indented boundaries
+	letter
+	html    string // stands in for a missing notice
+	lenient bool   // about indented boundaries
 	parts   int
 }
 
@@ -63,13 +67,21 @@ func (w *walker) walk(p part, depth int) error {
 			return errSize // Half a reply can say the opposite of the whole.
 		}
 		w.report = p.decode()
-	case "message/rfc822", "message/global", "message/global-headers", "message/rfc822-headers", "text/rfc822-headers":
+	case "message/feedback-report":
+		if w.feedback == "" {
+			w.feedback = p.decode()
+		}
+	case "message/rfc822", "message/global", "message/global-headers", "message/rfc822-headers",
+		"text/rfc822-headers", "text/rfc822-header":
 		if w.original == nil {
 			w.original, _ = cutHeader(strings.TrimLeft(p.decode(), "\n"))
+			w.enclosed = p
 		}
-	case "text/plain":
-		if w.notice == "" && w.report == "" && depth > 0 {
-			w.notice = p.decode()
+	case "text/plain", "text":
+		w.addText(p.decode())
+	case "text/html":
+		if w.html == "" && w.beforeReport() {
+			w.html = p.decode()
 		}
 	default:
 		if strings.HasPrefix(kind, "multipart/") {
@@ -83,15 +95,61 @@ func (w *walker) walkMultipart(p part, depth int) error {
 	if depth > maxDepth {
 		return errDepth
 	}
+	before := w.parts
 	for child := range p.children(w.lenient) {
-		if w.parts++; w.parts > maxParts {
+		w.parts++
+		if w.parts > maxParts {
 			return errParts
+		}
+		if child.header.has("Received") && !strings.HasPrefix(child.mediaType(), "message/") {
+			// The returned message stands here as a part, under its own header.
+			if w.original == nil {
+				w.original = child.header
+			}
+			continue
 		}
 		if err := w.walk(child, depth); err != nil {
 			return err
 		}
 	}
+	if w.parts == before {
+		w.addText(p.body) // It is a multipart in name only.
+	}
 	return nil
+}
+
+// beforeReport reports whether a text that comes now can still be the notice.
+func (w *walker) beforeReport() bool { return w.report == "" && w.original == nil }
+
+// addText takes the first text as the notice. A later one may be the body of the
+// returned message, so it counts only for a header or for a report that starts it.
+func (w *walker) addText(text string) {
+	switch {
+	case !w.beforeReport() && w.original == nil:
+		_, w.original = cutReturned(text)
+	case !w.beforeReport():
+	case strings.TrimSpace(w.notice) == "":
+		w.notice = text
+	default:
+		more, original := cutReturned(text)
+		w.original = original
+		if strings.HasPrefix(strings.TrimSpace(more), "Reporting-MTA:") && len(w.notice) < maxNotice {
+			w.notice += "\n\n" + more
+		}
+	}
+}
+
+// finish separates the notice from a returned message that is in the same text.
+func (w *walker) finish() *letter {
+	if strings.TrimSpace(w.notice) == "" {
+		w.notice = htmlText(w.html)
+	}
+	notice, original := cutReturned(w.notice)
+	w.notice = validText(notice)
+	if w.original == nil {
+		w.original = original
+	}
+	return &w.letter
 }
 
 func (p part) mediaType() string {
@@ -126,16 +184,30 @@ func declaredDelimiter(contentType string) string {
 	return strings.TrimSpace("--" + m[1] + m[2])
 }
 
+// guessDelimiter returns the first line that looks like a boundary, or "" if
+// that belongs to a returned message.
+func guessDelimiter(body string) string {
+	body = body[:min(len(body), maxNotice)]
+	at := firstBoundary.FindStringIndex(body)
+	if at == nil || returnedStart(body[:at[1]]) < at[1] {
+		return ""
+	}
+	return strings.TrimSpace(body[at[0]:at[1]])
+}
+
 // children yields the parts of a multipart. Unlike a MIME library it goes on
 // after a malformed header, and does without the declared or the closing boundary.
 func (p part) children(lenient bool) iter.Seq[part] {
 	delimiter := declaredDelimiter(p.header.get("Content-Type"))
 	if delimiter == "" || !strings.Contains(p.body, delimiter) {
-		delimiter = strings.TrimSpace(firstBoundary.FindString(p.body))
+		delimiter = guessDelimiter(p.body)
 	}
 	return func(yield func(part) bool) {
 		emit := func(text string, cut bool) bool {
 			header, body := cutHeader(text)
+			if header == nil {
+				body = strings.TrimPrefix(text, "\n")
+			}
 			return yield(part{header, body, cut})
 		}
 		start, end := 0, 0 // A part cannot start at 0.

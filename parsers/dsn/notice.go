@@ -21,20 +21,13 @@ var (
 	passageHead = regexp.MustCompile(`^\s*<?([^\s<>@:]+@[^\s<>@:(),]+)>?(?::|\s|$)`)
 
 	// The address that Exim or Postfix made a passage's own from.
-	alias = regexp.MustCompile(`^\((?:ultimately )?(?:generated|expanded) from <?([^\s<>()]+)>?\):? ?`)
-
-	// A copy of the original message, which says nothing about its delivery.
-	returnedText = regexp.MustCompile(`(?im)^(?:Received:|Return-Path:|\W*(?:this is|below is|below this line is) a copy of|-+ *original message)`)
+	alias = regexp.MustCompile(`^\((?:ultimately )?(?:generated|expanded) from:? <?([^\s<>()]+)>?\):? ?`)
 )
 
 // readNotice finds the passages. Each starts with an address at the start of a
 // line, and ends at an empty line or before the next such address that is not
 // indented further. Postfix, Exim, Sendmail and OpenSMTPD all write them so.
 func readNotice(text string) notice {
-	text = text[:min(len(text), maxNotice)]
-	if at := returnedText.FindStringIndex(text); at != nil {
-		text = text[:at[0]]
-	}
 	n := notice{passages: map[string][]passage{}, exchanges: readTranscript(text)}
 	lines := strings.Split(text, "\n")
 	for i := 0; i < len(lines); i++ {
@@ -66,6 +59,16 @@ func continues(head, line string) bool {
 func indent(line string) int { return len(line) - len(strings.TrimLeft(line, " \t")) }
 
 var anyAddress = regexp.MustCompile(`[^\s<>@:;,()'"\[\]]+@[\pL\pN-]+(?:\.[\pL\pN-]+)*`)
+
+// origin returns the address that another was made from by an alias or a forward, or "".
+func (n notice) origin(address string) string {
+	for _, p := range n.passages[address] {
+		if m := alias.FindStringSubmatch(p.text); m != nil && recipient(m[1]) != address {
+			return recipient(m[1])
+		}
+	}
+	return ""
+}
 
 // reason returns what the notice says of recipient, if that can be about no
 // one else: it says just one thing, and names no other address.

@@ -15,19 +15,20 @@ var signs = []struct {
 	words *regexp.Regexp
 }{
 	{classifier.PhaseConnect, regexp.MustCompile(`^(?:delivery temporarily suspended: )?connect to `)},
-	{classifier.PhaseGreeting, sign(`initial connection|the initial server greeting`, `refused to talk to me`)},
-	{classifier.PhaseHelo, sign(`(?:the )?(?:EHLO|HELO|LHLO)`)},
+	{classifier.PhaseGreeting, sign(`initial connection|the initial server greeting`, `refused to talk to me`, `but greeting failed`)},
+	{classifier.PhaseHelo, sign(`(?:the )?(?:EHLO|HELO|LHLO)`, `my name was rejected`)},
 	{classifier.PhaseStartTLS, sign(`STARTTLS`, `TLS is required`, `Cannot start TLS`)},
 	{classifier.PhaseAuth, sign(`AUTH`, `SASL authentication failed`)},
-	{classifier.PhaseMail, sign(`MAIL FROM`)},
-	{classifier.PhaseData, sign(`DATA|BDAT|end of data|message body|sending data`)},
+	{classifier.PhaseMail, sign(`MAIL FROM`, `but sender was rejected`)},
+	{classifier.PhaseData, sign(`DATA|BDAT|end of data|message body|sending data|final DATA`, `failed after I sent the message`, `\(state 1[5-8]\)`)},
 	{classifier.PhaseDNS, regexp.MustCompile(`^Host or domain name not found|Name service error for`)},
-	{classifier.PhaseRcpt, sign(`RCPT TO`)},
+	{classifier.PhaseRcpt, sign(`RCPT TO`, `does not like recipient`)},
 }
 
-// sign matches a step as Postfix, Exim, Stalwart or a transcript names it, or one of the phrases.
+// sign matches a step as an MTA or a transcript names it, or one of the phrases.
 func sign(step string, phrases ...string) *regexp.Regexp {
-	const lead = `in reply to |while (?:sending|receiving|performing) |(?:server|host|error) after (?:pipelined )?|rejected command '|^>>> `
+	const lead = `in reply to |while (?:sending|receiving|performing) |(?:server|host|error|mailer) after (?:pipelined )?|` +
+		`rejected command '|^>>> |failed on |did not like our |progress was |[Cc]ommand: |in response to (?:the )?`
 	return regexp.MustCompile(strings.Join(append(phrases, `(?:`+lead+`)(?i:`+step+`)\b`), "|"))
 }
 
@@ -43,8 +44,15 @@ func rankOf(text string) rank {
 	return rank(len(signs))
 }
 
-// phase returns the step at which recipient was refused with diagnostic, or "".
-func (n notice) phase(recipient, diagnostic string) classifier.Phase {
+func (r rank) phase() classifier.Phase {
+	if int(r) == len(signs) {
+		return ""
+	}
+	return signs[r].phase
+}
+
+// rank returns the step at which recipient was refused with diagnostic.
+func (n notice) rank(recipient, diagnostic string) rank {
 	best := rankOf(diagnostic)
 	for _, p := range n.passages[recipient] {
 		best = min(best, p.rank)
@@ -54,10 +62,7 @@ func (n notice) phase(recipient, diagnostic string) classifier.Phase {
 			best = min(best, e.command)
 		}
 	}
-	if int(best) == len(signs) {
-		return ""
-	}
-	return signs[best].phase
+	return best
 }
 
 // An exchange is a line of a reply and the command that drew it.

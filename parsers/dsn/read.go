@@ -1,7 +1,10 @@
 package dsn
 
 import (
+	"cmp"
+	"fmt"
 	"io"
+	"strings"
 
 	"github.com/bouncetail/bouncetail/parsers"
 )
@@ -52,16 +55,58 @@ type Report struct {
 	From, Subject string
 	// Standard says that the recipients come from a delivery-status part, and not from prose.
 	Standard bool
+
+	// nameless says that the mail is Unread although it has a delivery-status part.
+	nameless bool
 }
 
 // Read reads one message.
+//
+// It reads no further than 4 MiB, within which the report must end. The report
+// must be among the first 100 parts, at most 8 deep, with at most 1000
+// recipients. Of the notice it reads 256 KiB, and of a reply it keeps 4 KiB. It
+// opens one gateway's wrapper. An error that is the message's fault, and not the
+// reader's, wraps [parsers.ErrUnreadable]. No report comes with an error.
 func Read(r io.Reader) (*Report, error) {
-	attempts, err := Parse(r)
+	var raw strings.Builder
+	if _, err := io.Copy(&raw, io.LimitReader(r, maxSize)); err != nil {
+		return nil, fmt.Errorf("read mail: %w", err)
+	}
+	l, err := readLetter(raw.String(), raw.Len() == maxSize)
 	if err != nil {
 		return nil, err
 	}
-	if attempts == nil {
+	returnPath := l.returnPath()
+	if l.isWrapper() {
+		l, err = readLetter(l.enclosed.decode(), l.enclosed.cut)
+		if err != nil {
+			return nil, err
+		}
+	}
+	report, err := l.read()
+	if err != nil {
+		return nil, err
+	}
+	report.ReturnPath = returnPath
+	report.From = clip(l.title("From"), maxTitle)
+	report.Subject = clip(l.title("Subject"), maxTitle)
+	return report, nil
+}
+
+// read decides what kind of mail l is, and reads it as that.
+func (l *letter) read() (*Report, error) {
+	if claims := l.feedbackFields(); claims != nil {
+		return l.readFeedback(claims), nil
+	}
+	if event := l.sesEvent(); event != nil {
+		return l.readSES(event)
+	}
+	if l.isAnswer() || l.report == "" && !l.isNotice() {
 		return &Report{}, nil
 	}
-	return &Report{Kind: Bounce, Attempts: attempts, MessageID: attempts[0].MessageID, Standard: true}, nil
+	rep, err := readReport(cmp.Or(l.report, inlineReport(l.notice)))
+	if err != nil {
+		return nil, err
+	}
+	return l.readBounce(rep)
 }

@@ -81,7 +81,7 @@ func (rep report) queueID() string {
 func status(group fields) (classifier.Status, string) {
 	code := peer.Enhanced(group.get("Status"))
 	action := strings.ToLower(group.get("Action"))
-	failed, transient := strings.HasPrefix(action, "fail"), strings.HasPrefix(code, "4")
+	failed, transient := strings.HasPrefix(action, "fail") || action == "error", strings.HasPrefix(code, "4")
 	switch {
 	case strings.HasPrefix(action, "delayed"), action == "" && transient:
 		return classifier.StatusDeferred, code
