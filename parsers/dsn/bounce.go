@@ -37,8 +37,8 @@ func (l *letter) readBounce(rep report) (*Report, error) {
 	if len(failures) == 1 && len(attempts) == 1 {
 		// The report lacks only the address, so the rest of it is preferred.
 		a := &attempts[0]
-		a.Status = failures[0].Status
 		a.EnhancedCode = cmp.Or(failures[0].EnhancedCode, a.EnhancedCode)
+		a.Status = withTransience(failures[0].Status, strings.HasPrefix(a.EnhancedCode, "4"))
 		if !isStub(failures[0].Diagnostic) {
 			a.Diagnostic = failures[0].Diagnostic
 			a.SMTPCode = failures[0].SMTPCode

@@ -35,6 +35,7 @@ const (
 	maxRecipients = 1000
 	maxNotice     = 256 << 10 // bytes that are read of the part for people
 	maxText       = 4096      // bytes that are kept of a field or a passage
+	maxMentions   = 5000      // addresses in a notice of prose, repeats included
 	maxQueueIDs   = 16
 	maxAddresses  = 100
 	maxTitle      = 200 // bytes that are kept of From and Subject
@@ -45,6 +46,7 @@ var (
 	errDepth      = fmt.Errorf("%w: the mail's parts are nested more than %d deep", parsers.ErrUnreadable, maxDepth)
 	errParts      = fmt.Errorf("%w: the mail has more than %d parts", parsers.ErrUnreadable, maxParts)
 	errRecipients = fmt.Errorf("%w: the report has more than %d recipients", parsers.ErrUnreadable, maxRecipients)
+	errMentions   = fmt.Errorf("%w: the notice has more than %d addresses", parsers.ErrUnreadable, maxMentions)
 	errNoAddress  = fmt.Errorf("%w: the report gives no address for its failures", parsers.ErrUnreadable)
 )
 

@@ -44,6 +44,10 @@ func FuzzParse(f *testing.F) {
 		f.Add(readFile(f, path))
 	}
 	f.Add(compose("ann@example.org: 550 Unknown", failure, "To: ann@example.org"))
+	f.Add(prose("<ann@example.org>:\n550 5.1.1 No such user\n\nbob@example.org\n  452 Full\n\nReceived: by a id 1\n"))
+	f.Add(arf("Feedback-Type: abuse\nOriginal-Rcpt-To: ann@example.org", "To: ann@example.org"))
+	f.Add(sesBounce)
+	f.Add(daemonHeader + "Content-Type: text/html\n\n<p>ann@example.org<br>550 Unknown</p>")
 	f.Fuzz(func(t *testing.T, mail string) {
 		Detect([]byte(mail))
 		rest := mail
@@ -54,6 +58,9 @@ func FuzzParse(f *testing.F) {
 			}
 		}
 
+		if report, err := Read(strings.NewReader(mail)); err == nil {
+			checkContract(t, report)
+		}
 		attempts, err := Parse(strings.NewReader(mail))
 		if err != nil && (attempts != nil || !errors.Is(err, parsers.ErrUnreadable)) {
 			t.Fatalf("%d attempts and error %v", len(attempts), err)
@@ -74,4 +81,25 @@ func FuzzParse(f *testing.F) {
 			t.Fatalf("with CRLF %+v, with LF %+v", crlf, attempts)
 		}
 	})
+}
+
+// checkContract checks what the comments of Report promise.
+func checkContract(t *testing.T, r *Report) {
+	t.Helper()
+	n := len(r.Attempts)
+	var ok bool
+	switch r.Kind {
+	case Other:
+		ok = n == 0
+	case Bounce:
+		ok = n > 0 && n <= maxRecipients
+	case Feedback:
+		ok = r.FeedbackType != "" && (n == 0 || n == 1 && r.Attempts[0].Status == classifier.StatusComplained)
+	case Unread:
+		ok = n == 1 && r.Attempts[0].Recipient == "" && r.Attempts[0].Status != ""
+	}
+	bounded := len(r.QueueIDs) <= maxQueueIDs && len(r.Addresses) <= maxAddresses && max(len(r.From), len(r.Subject)) <= maxTitle
+	if !ok || !bounded || !utf8.ValidString(r.From+r.Subject) {
+		t.Fatalf("bad report %+v", r)
+	}
 }

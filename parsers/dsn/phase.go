@@ -19,16 +19,16 @@ var signs = []struct {
 	{classifier.PhaseHelo, sign(`(?:the )?(?:EHLO|HELO|LHLO)`, `my name was rejected`)},
 	{classifier.PhaseStartTLS, sign(`STARTTLS`, `TLS is required`, `Cannot start TLS`)},
 	{classifier.PhaseAuth, sign(`AUTH`, `SASL authentication failed`)},
-	{classifier.PhaseMail, sign(`MAIL FROM`, `but sender was rejected`)},
-	{classifier.PhaseData, sign(`DATA|BDAT|end of data|message body|sending data|final DATA`, `failed after I sent the message`, `\(state 1[5-8]\)`)},
+	{classifier.PhaseMail, sign(`MAIL FROM|MAIL command`, `but sender was rejected`)},
+	{classifier.PhaseData, sign(`DATA|BDAT|end of data|message body|sending data|final DATA|TEXT command`, `failed after I sent the message`, `\(state 1[5-8]\)`)},
 	{classifier.PhaseDNS, regexp.MustCompile(`^Host or domain name not found|Name service error for`)},
-	{classifier.PhaseRcpt, sign(`RCPT TO`, `does not like recipient`)},
+	{classifier.PhaseRcpt, sign(`RCPT`, `does not like recipient`)},
 }
 
 // sign matches a step as an MTA or a transcript names it, or one of the phrases.
 func sign(step string, phrases ...string) *regexp.Regexp {
 	const lead = `in reply to |while (?:sending|receiving|performing) |(?:server|host|error|mailer) after (?:pipelined )?|` +
-		`rejected command '|^>>> |failed on |did not like our |progress was |[Cc]ommand: |in response to (?:the )?`
+		`rejected command '|^>>> |failed on |did not like our |progress was |[Cc]ommand:? |STEP: |server for |in response to (?:the )?`
 	return regexp.MustCompile(strings.Join(append(phrases, `(?:`+lead+`)(?i:`+step+`)\b`), "|"))
 }
 

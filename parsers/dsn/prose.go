@@ -28,7 +28,10 @@ var (
 // proseFailures returns an attempt like common for each recipient in the notice,
 // or one without a recipient if none is found.
 func (l *letter) proseFailures(common parsers.Attempt) ([]parsers.Attempt, error) {
-	found := slices.Collect(mentions(l.notice))
+	found := findMentions(l.notice)
+	if len(found) > maxMentions {
+		return nil, errMentions
+	}
 	recipients := l.failedRecipients(found)
 	if len(recipients) > maxRecipients {
 		return nil, errRecipients
@@ -52,9 +55,9 @@ func (l *letter) proseFailures(common parsers.Attempt) ([]parsers.Attempt, error
 		a.Recipient = address
 		a.OriginalRecipient = notice.origin(address)
 		var text, reply string
-		if len(recipients) == 1 {
+		if len(sections) == 1 {
 			text = l.notice
-			reply = cmp.Or(quotedReply(text), ownWords(sections[address], address, true), labelledWords(text))
+			reply = cmp.Or(quotedReply(text), wordsAfter(reasonLabel, text), ownWords(sections[address], address, true), wordsAfter(failureLabel, text))
 		} else {
 			text = strings.Join(sections[address], "\n\n")
 			reply = cmp.Or(quotedReply(text), ownWords(sections[address], address, false))
@@ -69,6 +72,7 @@ func (l *letter) proseFailures(common parsers.Attempt) ([]parsers.Attempt, error
 
 // cutSections returns the pieces of a notice that are about each recipient. A
 // piece starts with a line that names one, and ends before a line that names another.
+// An address that is no recipient gets a piece too if it opens a passage.
 //
 // Where that may give a reply to the wrong recipient, the piece is only its first
 // line: if replies stand above their addresses, or if the address ends a bare list.
@@ -80,7 +84,8 @@ func cutSections(text string, found []mention, recipients []string) map[string][
 	var heads []mention // with start moved to that of the line
 	scanned, lineStart := 0, 0
 	for _, m := range found {
-		if _, ok := sections[m.address]; !ok || m.role == roleNone {
+		_, known := sections[m.address]
+		if !known && !m.opensPassage || m.role == roleNone {
 			continue
 		}
 		if i := strings.LastIndexByte(text[scanned:m.start], '\n'); i >= 0 {
@@ -92,7 +97,7 @@ func cutSections(text string, found []mention, recipients []string) map[string][
 			heads = append(heads, m)
 		}
 	}
-	repliesAbove := len(recipients) > 1 && len(heads) > 0 && replyStart(text[:heads[0].start]) >= 0
+	repliesAbove := len(heads) > 1 && replyStart(text[:heads[0].start]) >= 0
 	var inList bool
 	for i, head := range heads {
 		end := len(text)
@@ -124,7 +129,7 @@ func linesNaming(text, address string) string {
 // isAboutAnother reports whether a reply names a third party, and not a's recipient.
 func isAboutAnother(reply string, a parsers.Attempt) bool {
 	var another bool
-	for m := range mentions(reply) {
+	for _, m := range findMentions(reply) {
 		switch {
 		case m.address == a.Recipient:
 			return false
@@ -136,13 +141,18 @@ func isAboutAnother(reply string, a parsers.Attempt) bool {
 	return another
 }
 
-var enhancedCode = regexp.MustCompile(`(?:^|[\s(#\[])([45]\.\d{1,3}\.\d{1,3})(?:$|[\s):;,\]])`)
+var (
+	basicCode    = regexp.MustCompile(`^([45]\d\d)\b`)
+	enhancedCode = regexp.MustCompile(`(?:^|[\s(#:\[-])([45]\.\d{1,3}\.\d{1,3})(?:$|[\s):;,\]])`)
+)
 
 // withReply completes a from its reply and from the text that the reply stands in.
 func withReply(a parsers.Attempt, n notice, text, reply string) parsers.Attempt {
 	a.Diagnostic = reply
-	a.SMTPCode, a.EnhancedCode = peer.Codes(reply)
-	if m := enhancedCode.FindStringSubmatch(reply); m != nil && a.EnhancedCode == "" {
+	if m := basicCode.FindStringSubmatch(reply); m != nil {
+		a.SMTPCode, _ = peer.Codes(m[1])
+	}
+	if m := enhancedCode.FindStringSubmatch(reply); m != nil {
 		a.EnhancedCode = m[1]
 	}
 	text = clip(text, maxNotice)

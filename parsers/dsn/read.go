@@ -64,8 +64,10 @@ type Report struct {
 //
 // It reads no further than 4 MiB, within which the report must end. The report
 // must be among the first 100 parts, at most 8 deep, with at most 1000
-// recipients. Of the notice it reads 256 KiB, and of a reply it keeps 4 KiB. It
-// opens one gateway's wrapper. An error that is the message's fault, and not the
+// recipients. Of the notice it reads 256 KiB, which in prose may mention 5000
+// addresses, and of a reply it keeps 4 KiB. It opens one gateway's wrapper.
+//
+// An error that is the message's fault, and not the
 // reader's, wraps [parsers.ErrUnreadable]. No report comes with an error.
 func Read(r io.Reader) (*Report, error) {
 	var raw strings.Builder

@@ -52,8 +52,9 @@ func ownWords(sections []string, address string, alone bool) string {
 			first = first[:max(0, strings.LastIndexByte(first, '\n'))]
 		}
 		words := withoutHead(clip(first, maxText), address)
-		if isStub(words) && alone && len(paragraphs) > 1 {
-			words = clip(paragraphs[1], maxText)
+		endsWithAddress := strings.HasSuffix(strings.ToLower(strings.TrimRight(words, `>)"']:.`)), address)
+		if alone && len(paragraphs) > 1 && (isStub(words) || endsWithAddress) {
+			words = clip(words+" "+paragraphs[1], maxText)
 		}
 		if words = withoutGuesses(words); !isStub(words) {
 			return words
@@ -72,18 +73,21 @@ func withoutHead(words, address string) string {
 	return rest[len(alias.FindString(rest)):]
 }
 
-var reasonLabel = regexp.MustCompile(`(?i)(?:reason|response was|failed):\s*`)
+var (
+	reasonLabel  = regexp.MustCompile(`(?i)\b(?:reason|response was|grund|raison|motivo):\s*`)
+	failureLabel = regexp.MustCompile(`(?i)\bfailed:\s*`)
+)
 
-// labelledWords returns the paragraph after a label such as "Reason:", or "".
-func labelledWords(text string) string {
-	at := reasonLabel.FindStringIndex(text)
+// wordsAfter returns the paragraph after a label, or "".
+func wordsAfter(label *regexp.Regexp, text string) string {
+	at := label.FindStringIndex(text)
 	if at == nil {
 		return ""
 	}
 	return withoutGuesses(clip(emptyLine.Split(text[at[1]:], 2)[0], maxText))
 }
 
-var guess = regexp.MustCompile(`\b(?:may|might)\b|(?i:\b(?:possibl[ey]|perhaps|probably|maybe|either|make sure|möglicherweise|vielleicht|eventuell|peut-être|se peut)\b|возможно|可能)`)
+var guess = regexp.MustCompile(`\b(?:may|might|[Ii]f|[Cc]ommon (?:reasons|causes))\b|(?i:\b(?:possibl[ey]|perhaps|probably|maybe|either|make sure|möglicherweise|vielleicht|eventuell|peut-être|se peut)\b|возможно|可能)`)
 
 // withoutGuesses cuts words before the first sentence that only suggests a
 // cause, for "the address may not exist" must not be judged as a reply.

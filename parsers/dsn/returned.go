@@ -5,13 +5,15 @@ import (
 	"strings"
 )
 
+const maxMark = 200 // bytes of a line in which returnedMark must match
+
 var (
 	// returnedMark matches a line that announces the returned message, or that only its header has.
 	returnedMark = regexp.MustCompile(`(?i)^[\s>|]*(?:Received|Return-Path|X-Received|DKIM-Signature|Delivered-To|ARC-Seal):|` +
 		`^Content-Type: *(?:message/rfc822|text/rfc822)|` +
 		`^\W*(?:this is|below is|below this line is|enclosed is|included is|here is) (?:a copy of|the original)|` +
 		`^\W*(?:the )?(?:original|returned|unsent|undelivered|forwarded) (?:message|mail)(?: headers?)?(?: follows| is following)?\W*$|` +
-		`^\W*(?:message )?headers? follows?\W*$|^\s*[-=]{2}.*\b(?:copy|headers?) of (?:the|your)\b`)
+		`^\W*(?:message )?headers? follows?\W*$|^\s*[-=]{2}.*\b(?:(?:copy|headers?) of (?:the|your)|original (?:message|mail))\b`)
 
 	// headerLine matches the fields by which a header is known without a mark.
 	headerLine = regexp.MustCompile(`(?i)^[>| ]{0,2}(From|To|Subject|Date|Message-ID):`)
@@ -25,7 +27,7 @@ func returnedStart(text string) int {
 	for line := range strings.Lines(text) {
 		m := headerLine.FindStringSubmatch(line)
 		switch {
-		case returnedMark.MatchString(line):
+		case returnedMark.MatchString(line[:min(len(line), maxMark)]):
 			if count > 0 {
 				return headerAt
 			}
