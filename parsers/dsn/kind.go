@@ -28,7 +28,7 @@ var (
 		`permanent (?:\w+ )?(?:error|failure)`, `could ?n[o']t (?:be )?sen[dt]`, `user unknown|unknown user`,
 		`(?:message|mail) (?:\w+ ){0,2}(?:rejected|refused|blocked|bounced|delayed)`,
 		`unzustellbar|nicht zu(?:ge)?stell`, `non remis|non distribu|pas pu être (?:remis|distribu|livr|envoy)|échec de (?:la )?(?:remise|distribution)`,
-		`no se (?:pudo|puede|ha podido) entregar|no entregad`, `non recapitabile|mancato recapito|impossibile (?:recapitare|consegnare)`,
+		`no se (?:pudo|puede|ha podido) entregar|no entregad`, `non recapitabile|mancato recapito|impossibil. (?:recapitare|consegnare)`,
 		`não (?:foi |pôde ser |é possível )?entreg`, `onbestelbaar|niet (?:worden )?(?:bezorgd|afgeleverd)`,
 		`niedostarcz|nie (?:można|udało się) dostarcz`, `nedoručiteln`, `olevererbar|kunde inte levereras`, `teslim edilem`,
 		`не ?доставлен|не может быть (?:отправлен|доставлен)|не удал\S+ доставить`,
@@ -65,7 +65,9 @@ func (l *letter) isNotice() bool {
 	case otherSubject.MatchString(subject), strings.Contains(contentType, "disposition-notification"):
 		return false
 	case daemonName.MatchString(from), strings.Contains(contentType, "delivery-status"):
-		return titled || failureWords.MatchString(head) || replyStart(l.notice) >= 0 || l.original != nil && !successWords.MatchString(subject+" "+head)
+		// A mail system has little else to say, and may say it in any language.
+		harmless := successWords.MatchString(subject+" "+head) || answerSubject.MatchString(subject)
+		return !harmless || titled || failureWords.MatchString(head) || replyStart(l.notice) >= 0
 	case roleName.MatchString(from):
 		return titled || (failureWords.MatchString(head) || replyStart(l.notice) >= 0) && (l.hasNullSender() || l.original != nil)
 	case l.hasNullSender():

@@ -21,7 +21,8 @@ var (
 	expiryWords = anyOf(
 		`in the queue too long`, `retry time(?:out exceeded| not reached)`, `(?:message|envelope|delivery time|queue time) (?:has )?expired`,
 		`(?:failing|failed) for a long time`, `after a long failure period`, `could not deliver for the last`, `after multiple retries`,
-		`host not found, try again`, `did not accept our requests to connect`,
+		`host not found, try again`, `deliver\w* (?:\w+ ){0,3}(?:for|in|within|after) \d+ (?:minutes|hours|days?)`,
+		`did not accept our requests to connect`,
 	)
 )
 

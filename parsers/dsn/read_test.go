@@ -67,7 +67,9 @@ func TestProse(t *testing.T) {
 	check(daemonHeader+"Content-Type: text/plain; charset=koi8-r\n\n\xe1\xc4\xd2\xc5\xd3: ann@example.org\n550 No such user", dead)
 	check(daemonHeader+"Content-Type: multipart/mixed; boundary=lost\n\nann@example.org: 550 No such user", dead)
 	check(enclosing(daemonHeader, "Scanned.", daemonHeader+compose("", failure, "")), dead)
+	check(prose("About:\n\n  From: news@example.com\n  To: bob@example.org\n  Date: today\n\nRecipient: ann@example.org\nReason: user unknown"), dead)
 	check(sesBounce, dead)
+	check("From: MAILER-DAEMON@example.org\nSubject: Viesti\n\nEi onnistunut.", "unread :bounced")
 	check(prose("ann@example.org: 550 No such user\nbob@example.org: 552 Mailbox full"), dead+" bob:bounced")
 	check(prose("Nothing went through.\n\n550 5.1.1 No such user"), "unread :bounced:dead")
 }

@@ -74,7 +74,7 @@ func withoutHead(words, address string) string {
 }
 
 var (
-	reasonLabel  = regexp.MustCompile(`(?i)\b(?:reason|response was|grund|raison|motivo):\s*`)
+	reasonLabel  = regexp.MustCompile(`(?i)\b(?:reason|because|response was|grund|raison|motivo):\s*`)
 	failureLabel = regexp.MustCompile(`(?i)\bfailed:\s*`)
 )
 

@@ -16,7 +16,7 @@ var (
 		`^\W*(?:message )?headers? follows?\W*$|^\s*[-=]{2}.*\b(?:(?:copy|headers?) of (?:the|your)|original (?:message|mail))\b`)
 
 	// headerLine matches the fields by which a header is known without a mark.
-	headerLine = regexp.MustCompile(`(?i)^[>| ]{0,2}(From|To|Subject|Date|Message-ID):`)
+	headerLine = regexp.MustCompile(`(?i)^[>| \t]*(From|To|Subject|Date|Message-ID):`)
 )
 
 // returnedStart returns where the returned message starts in text, or len(text).
@@ -24,8 +24,12 @@ var (
 func returnedStart(text string) int {
 	var at, headerAt, count int
 	var hasFrom bool
+	var named bool // whether an address has been seen outside a header
 	for line := range strings.Lines(text) {
 		m := headerLine.FindStringSubmatch(line)
+		if indent(line) > 0 && !named {
+			m = nil // Before any recipient, an indented header only says which mail is meant.
+		}
 		switch {
 		case returnedMark.MatchString(line[:min(len(line), maxMark)]):
 			if count > 0 {
@@ -45,6 +49,7 @@ func returnedStart(text string) int {
 				return headerAt
 			}
 		}
+		named = named || indent(line) == 0 && strings.Contains(line, "@") || passageHead.MatchString(line)
 		at += len(line)
 	}
 	return len(text)
