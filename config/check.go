@@ -172,9 +172,14 @@ func (p *problems) reading(at string, r Reading) {
 }
 
 func (p *problems) source(at string, s Source, earlier []Source) {
-	p.oneOf(at+"type", s.Type, "file", "journal")
-	p.oneOf(at+"format", s.Format, "auto", "postfix", "exim", "stalwart")
+	p.oneOf(at+"type", s.Type, "file", "journal", "imap")
 	p.oneOf(at+"start", s.Start, "beginning", "end")
+	p.sourceKeys(at, s)
+	if s.Type == "imap" {
+		p.imapSource(at, s, earlier)
+		return
+	}
+	p.oneOf(at+"format", s.Format, "auto", "postfix", "exim", "stalwart")
 	p.reading(at, s.Reading)
 	if s.Type == "file" && s.Path == "" {
 		p.add(at+"path", `is missing: name the log, such as "/var/log/mail.log"`)

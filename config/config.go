@@ -69,9 +69,9 @@ type Reading struct {
 	SendingIPs map[string]string `toml:"sending_ips"`
 }
 
-// A Source is a log to follow.
+// A Source is a log or a mailbox to follow.
 type Source struct {
-	// Type is "file", the default, or "journal".
+	// Type is "file", the default, "journal" or "imap".
 	Type string `toml:"type"`
 	// Path is the live log or a glob. For the journal, it is a folder of journal files
 	// to read in place of the system's.
@@ -83,7 +83,8 @@ type Source struct {
 	// and includes rotated files, or at the "end".
 	Start string `toml:"start"`
 	// Poll makes the daemon look at the file four times a second instead of using
-	// inotify, as a log on NFS needs.
+	// inotify, as a log on NFS needs. For a mailbox, it looks every 15 seconds
+	// instead of using IDLE.
 	Poll bool `toml:"poll"`
 	// Matches are journalctl's matches, such as "_SYSTEMD_UNIT=mail.service". Nil
 	// selects the mail facility and Stalwart.
@@ -91,6 +92,18 @@ type Source struct {
 	// TrustedUsers lists the names or IDs of the users whose journal entries count.
 	// Nil means root and the users that the MTAs usually run as.
 	TrustedUsers []string `toml:"trusted_users"`
+	// URL names the IMAP server: "imaps://HOST[:PORT]" for TLS, or
+	// "imap://HOST[:PORT]" for STARTTLS.
+	URL string `toml:"url"`
+	// User is the name to log in to the IMAP server with.
+	User string `toml:"user"`
+	// SecretFile is the file that holds User's password.
+	SecretFile string `toml:"secret_file"`
+	// Mailbox is the IMAP folder to read. It defaults to "INBOX".
+	Mailbox string `toml:"mailbox"`
+	// TLSCAFile is a PEM file of the certificates to verify the IMAP server with, in
+	// place of the system's.
+	TLSCAFile string `toml:"tls_ca_file"`
 	// Reading overrides, key by key, what the top of the file says.
 	// [Config.ParserOptions] merges the two.
 	Reading

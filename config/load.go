@@ -79,7 +79,11 @@ func (c *Config) complete(dir string) {
 	for i := range c.Sources {
 		s := &c.Sources[i]
 		s.Type, s.Format, s.Start = cmp.Or(s.Type, "file"), cmp.Or(s.Format, "auto"), cmp.Or(s.Start, "beginning")
-		paths = append(paths, &s.Path)
+		// INBOX is the one name of a mailbox whose case does not matter (RFC 3501, 5.1).
+		if s.Type == "imap" && (s.Mailbox == "" || strings.EqualFold(s.Mailbox, "INBOX")) {
+			s.Mailbox = "INBOX"
+		}
+		paths = append(paths, &s.Path, &s.SecretFile, &s.TLSCAFile)
 	}
 	for i := range c.Sinks {
 		s := &c.Sinks[i]
