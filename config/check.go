@@ -52,7 +52,7 @@ var sinkTypes = map[string]struct{ needs, takes, events []string }{
 }
 
 var (
-	eventTypes   = []string{sinks.SuppressionAdded, sinks.SuppressionRemoved, sinks.AlertRaised, sinks.AlertResolved, sinks.AttemptFailed}
+	eventTypes   = []string{sinks.SuppressionAdded, sinks.SuppressionRemoved, sinks.AlertRaised, sinks.AlertResolved, sinks.AttemptFailed, sinks.ComplaintReceived}
 	journalMatch = regexp.MustCompile(`^(\+$|[A-Z0-9_]+=)`)
 	validZone    = regexp.MustCompile(`^[\w-]{1,63}(\.[\w-]{1,63})*\.?$`)
 	validName    = regexp.MustCompile(`^[\w][\w .-]{0,63}$`)

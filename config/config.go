@@ -151,6 +151,9 @@ type Policy struct {
 	// UnknownAction is "review" or "suppress". It says what becomes of a recipient who
 	// is refused for good for a reason that no rule knows.
 	UnknownAction string `toml:"unknown_action"`
+	// ComplaintAction is "suppress" or "review". It says what becomes of a recipient who
+	// reports our mail as spam.
+	ComplaintAction string `toml:"complaint_action"`
 	// Strikes is how many messages in a row must fail softly to pause an address. It
 	// is at most 50.
 	Strikes int `toml:"strikes"`

@@ -12,6 +12,7 @@ func Default() *Config {
 		Policy: Policy{
 			NeverSuppress:      []string{"postmaster@*", "abuse@*"},
 			UnknownAction:      "review",
+			ComplaintAction:    "suppress",
 			Strikes:            3,
 			ForgetStrikesAfter: Duration{90 * day},
 			PauseFor:           Duration{72 * time.Hour},

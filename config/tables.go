@@ -9,6 +9,7 @@ import (
 
 func (p *problems) policy(c Policy) {
 	p.oneOf("policy.unknown_action", c.UnknownAction, "review", "suppress")
+	p.oneOf("policy.complaint_action", c.ComplaintAction, "suppress", "review")
 	p.atLeast("policy.strikes", c.Strikes, 1)
 	p.atMost("policy.trust_domain_for", c.TrustDomainFor, 30*24*time.Hour)
 	if c.Strikes > 50 {

@@ -157,8 +157,8 @@ paths:
         default: {$ref: "#/components/responses/error"}
   /api/ingest:
     post:
-      summary: "Take in a bounce mail's attempts; each comes back with a result"
-      requestBody: {content: {application/json: {schema: {type: object, properties: {attempts: {type: array, items: {$ref: "#/components/schemas/Attempt"}}, trust: {type: boolean}}}}}}
+      summary: "Take in what a bounce mail or a complaint claims; each attempt comes back with a result and a match"
+      requestBody: {content: {application/json: {schema: {type: object, properties: {attempts: {type: array, items: {$ref: "#/components/schemas/Attempt"}}, trust: {type: boolean}, queue_ids: {type: array, items: {type: string}}, addresses: {type: array, items: {type: string}}, return_path: {type: string}, from: {type: string}, subject: {type: string}, feedback_type: {type: string}}}}}}
       responses:
         "200": {description: OK, content: {application/json: {schema: {type: object, properties: {items: {type: array, items: {$ref: "#/components/schemas/Attempt"}}, next: {type: string}}}}}}
         default: {$ref: "#/components/responses/error"}
@@ -314,7 +314,7 @@ components:
     recipient: {name: recipient, in: query, schema: {type: string}}
     sender: {name: sender, in: query, description: "An address, a pattern with *, or a domain", schema: {type: string}}
     domain: {name: domain, in: query, description: "The recipient's", schema: {type: string}}
-    status: {name: status, in: query, schema: {type: string, enum: [sent, deferred, bounced, expired, refused, deleted]}}
+    status: {name: status, in: query, schema: {type: string, enum: [sent, deferred, bounced, expired, refused, deleted, complained]}}
     since: {name: since, in: query, description: "RFC 3339, a date, or an age such as 7d", schema: {type: string}}
     until: {name: until, in: query, description: "Like since, and excluded", schema: {type: string}}
   responses:
@@ -335,7 +335,7 @@ components:
         recipient: {type: string}
         original_recipient: {type: string}
         recipients: {type: integer}
-        status: {type: string, enum: [sent, deferred, bounced, expired, refused, deleted]}
+        status: {type: string, enum: [sent, deferred, bounced, expired, refused, deleted, complained]}
         delay_seconds: {type: number}
         route: {type: string, enum: [remote, local, handoff]}
         phase: {type: string}
@@ -380,6 +380,7 @@ components:
         suppressed: {type: integer}
         paused: {type: integer}
         review: {type: integer}
+        complaints: {type: integer}
         problem: {type: string}
         sources: {type: array, items: {type: object, properties: {name: {type: string}, lag_bytes: {type: integer}, catching_up: {type: boolean}, problem: {type: string}, not_understood: {type: object, properties: {lines: {type: integer}, sample: {type: string}, cause: {type: string}}}}}}
         sinks: {type: array, items: {type: object, properties: {name: {type: string}, backlog: {type: integer}, kept_aside: {type: integer}, problem: {type: string}}}}
@@ -419,7 +420,7 @@ components:
         sender: {type: [string, "null"]}
         message_id: {type: string}
         submitted_at: {type: string, format: date-time}
-        fate: {type: string, enum: [delivered, bounced, expired, refused, deleted, queued, handed_on]}
+        fate: {type: string, enum: [delivered, bounced, expired, refused, deleted, complained, queued, handed_on]}
         attempts: {type: array, items: {$ref: "#/components/schemas/Attempt"}}
     Record:
       type: object

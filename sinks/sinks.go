@@ -16,6 +16,7 @@ const (
 	AlertRaised        = "alert.raised"
 	AlertResolved      = "alert.resolved"
 	AttemptFailed      = "attempt.failed"
+	ComplaintReceived  = "complaint.received"
 )
 
 // An Event is one thing that happened. Its ID is the same on every resend.

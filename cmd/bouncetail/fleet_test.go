@@ -307,3 +307,24 @@ func TestEdgesFollowARestoredHubAndANewBroker(t *testing.T) {
 	hub.start()
 	edge.awaitList(hub.list())
 }
+
+func TestTheHubMatchesAReportThatAnotherEdgeGets(t *testing.T) {
+	t.Parallel()
+	b := newBroker(t)
+	b.start()
+	member := func(config, role, name string) *host {
+		h := newHost(t, config+fleetTable("nats://"+b.address, role, name))
+		h.append("mail.log", "")
+		h.start()
+		return h
+	}
+	hub, sender, receiver := member("", "hub", "hub"), member(followMailLog, "edge", "out"), member(followMailLog, "edge", "in")
+	if got := receiver.ingest(bounceMail(time.Now(), "ann@one.example", noSuchUser, returnedID("A0000001"))); got != "ann@one.example  forwarded" {
+		t.Errorf("the edge says %q", got)
+	}
+	hub.await("the report", func(st service.Status) bool { return st.Review == 1 })
+	sender.append("mail.log", sentLines(time.Now(), "A0000001", tookIt, "ann@one.example"))
+	for _, h := range []*host{hub, sender} {
+		h.await("the entry", func(st service.Status) bool { return st.Suppressed == 1 && st.Review == 0 })
+	}
+}

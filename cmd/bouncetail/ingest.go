@@ -8,9 +8,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/bouncetail/bouncetail/internal/api"
+	"github.com/bouncetail/bouncetail/internal/late"
 	"github.com/bouncetail/bouncetail/internal/query"
-	"github.com/bouncetail/bouncetail/internal/service"
-	"github.com/bouncetail/bouncetail/parsers"
 	"github.com/bouncetail/bouncetail/parsers/dsn"
 )
 
@@ -21,26 +20,27 @@ func ingestCommand(e *env) *cobra.Command {
 	var trust, pipe bool
 	cmd := &cobra.Command{
 		Use:   "ingest [FILE]",
-		Short: "Take in a bounce mail, from a file or stdin",
-		Long: `Take in a bounce mail or an mbox of them, from a file or stdin.
+		Short: "Take in a bounce mail or a complaint, from a file or stdin",
+		Long: `Take in a bounce mail or a complaint, or an mbox of them, from a file or stdin.
 
-Anyone can send a false bounce, so its addresses go to review unless --trust is
-given. A mail that is no bounce is passed over.`,
+One that matches a logged delivery acts as a line in the log does. Anyone can
+forge any other, so it goes to review unless --trust is given. A mail that is
+neither a bounce nor a complaint is passed over.`,
 		Args: cobra.MaximumNArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			err := ingest(cmd, e, args, trust)
-			if pipe && err != nil && !errors.Is(err, parsers.ErrUnreadable) {
+			err := ingest(cmd, e, args, trust, pipe)
+			if pipe && err != nil {
 				err = errors.Join(err, errTryLater)
 			}
 			return err
 		},
 	}
-	cmd.Flags().BoolVar(&trust, "trust", false, "let the mail change the list, as a line in the log does")
+	cmd.Flags().BoolVar(&trust, "trust", false, "believe the mail even if it matches no logged delivery")
 	cmd.Flags().BoolVar(&pipe, "pipe", false, "exit with 75 if the state cannot be reached, so that an MTA delivers the mail again")
 	return cmd
 }
 
-func ingest(cmd *cobra.Command, e *env, args []string, trust bool) error {
+func ingest(cmd *cobra.Command, e *env, args []string, trust, pipe bool) error {
 	f, err := openInput(args)
 	if err != nil {
 		return err
@@ -51,25 +51,28 @@ func ingest(cmd *cobra.Command, e *env, args []string, trust bool) error {
 	if err != nil {
 		return err
 	}
-	p := e.printer("RECIPIENT", "CLASS", "REASON", "RESULT").orElse("This is no bounce, so nothing was done.")
+	p := e.printer("RECIPIENT", "CLASS", "REASON", "RESULT", "MATCH").orElse("This is no bounce or complaint, so nothing was done.")
 	var unreadable error
 	for mail, err := range dsn.Mailbox(f) {
 		if err != nil {
 			return p.close(err)
 		}
-		attempts, err := dsn.Parse(mail)
-		if err != nil {
+		report, err := late.Read(mail)
+		if report == nil {
+			return p.close(err)
+		}
+		if err != nil && !pipe { // The mail is kept for review, and an MTA would only bounce it.
 			unreadable = err
 		}
-		if len(attempts) == 0 {
+		if len(report.Attempts) == 0 {
 			continue
 		}
-		var page query.Page[service.Ingested]
-		if err := c.Call(cmd.Context(), http.MethodPost, "/api/ingest", api.Ingestion{Attempts: attempts, Trust: trust}, &page); err != nil {
+		var page query.Page[late.Result]
+		if err := c.Call(cmd.Context(), http.MethodPost, "/api/ingest", api.Ingestion{Report: *report, Trust: trust}, &page); err != nil {
 			return p.close(err)
 		}
 		for _, in := range page.Items {
-			p.item(in, func() { p.row(in.Recipient, string(in.Class), string(in.Reason), in.Result) })
+			p.item(in, func() { p.row(in.Recipient, string(in.Class), string(in.Reason), in.Result, string(in.Match)) })
 		}
 	}
 	return p.close(unreadable)

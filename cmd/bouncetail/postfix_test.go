@@ -4,13 +4,17 @@ package main
 
 import (
 	"fmt"
+	"net/smtp"
 	"os"
 	"os/exec"
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/bouncetail/bouncetail/classifier"
+	"github.com/bouncetail/bouncetail/internal/policy"
+	"github.com/bouncetail/bouncetail/internal/service"
 )
 
 const postfixMain = `compatibility_level = 3.6
@@ -61,6 +65,10 @@ mail.* action(type="omfile" file="%[1]s/log/mainlog" fileCreateMode="0644")
 // socket is /dev/log to it alone.
 func newPostfix(t *testing.T, headings ...string) *mta {
 	t.Parallel()
+	return anotherPostfix(t, headings...)
+}
+
+func anotherPostfix(t *testing.T, headings ...string) *mta {
 	need(t, "postfix")
 	m := newMTA(t, "postfix.md", headings...)
 	m.env = []string{"MAIL_CONFIG=" + m.path("etc")}
@@ -82,7 +90,7 @@ func newPostfix(t *testing.T, headings ...string) *mta {
 	nextHop := func(address string) string { return "[" + strings.Replace(address, ":", "]:", 1) }
 	m.setUp = func(lifetime string) {
 		m.write("etc/main.cf", fmt.Sprintf(postfixMain, m.dir, nextHop(m.peer.Addr), nextHop(m.down), lifetime)+m.recipes["/etc/postfix/main.cf"])
-		m.write("etc/master.cf", fmt.Sprintf(postfixMaster, m.address))
+		m.write("etc/master.cf", fmt.Sprintf(postfixMaster, m.address)+m.recipes["/etc/postfix/master.cf"])
 		m.write("etc/own_senders", m.recipes["/etc/postfix/own_senders"])
 		m.write("etc/header_checks", m.recipes["/etc/postfix/header_checks"])
 		m.sh("touch -d yesterday etc/*") // Postfix waits for fresh files to settle.
@@ -111,4 +119,30 @@ func TestPostfixTable(t *testing.T) {
 	m := newPostfix(t, "Your own senders", "Table")
 	m.testEnforcement(m.expectRefusal)
 	m.expectRefusal(listedAddress)
+}
+
+func TestPostfixPipesALateBounce(t *testing.T) {
+	ours, theirs := newPostfix(t), anotherPostfix(t)
+	relayTo := func(m *mta) string { return "[" + strings.Replace(m.address, ":", "]:", 1) }
+	theirs.recipes["/etc/postfix/main.cf"] = "myhostname = gateway.example.net\nsmtp_tls_security_level = may\n" +
+		"transport_maps = inline:{example.com=smtp:" + relayTo(ours) + "}\n"
+	ours.readRecipes("feedback.md", []string{"From Postfix, by a pipe"})
+	ours.recipes["/etc/postfix/main.cf"] += "smtp_tls_security_level = may\nrelayhost = " + relayTo(theirs) + "\n"
+	ours.recipes["/etc/postfix/master.cf"] = strings.NewReplacer(
+		"user=bouncetail", "user=nobody", "/usr/bin/bouncetail", ours.path("bouncetail")+" --config "+ours.path("config.toml"),
+	).Replace(ours.recipes["/etc/postfix/master.cf"])
+	ours.boot()
+	theirs.setUp("1h")
+	theirs.startServer()
+
+	const dead, alive = "rcpt550_5.1.1@example.net", "alive@example.net"
+	check(t, smtp.SendMail(ours.address, nil, "bounces@example.com", []string{dead, alive}, []byte("Message-ID: <1@example.com>\r\n\r\nHello.\r\n")))
+	ours.await("the late bounce", func(st service.Status) bool { return st.Suppressed == 1 && st.Review == 0 })
+	if e := ours.story(dead).Entry; !e.Permanent() || e.Evidence.MTA != policy.BounceMail {
+		t.Errorf("the entry is %+v", e)
+	}
+
+	forged := bounceMail(time.Now(), alive, noSuchUser, returnedID("2"))
+	check(t, smtp.SendMail(ours.address, nil, "", []string{"bounces+any@example.com"}, []byte(forged)))
+	ours.await("the forgery", func(st service.Status) bool { return st.Suppressed == 1 && st.Review == 1 })
 }

@@ -140,8 +140,8 @@ func stalwartRecipe(t *testing.T, heading, address string) (ours, theirs string)
 	return local.Replace(blocks[0][2]), local.Replace(blocks[1][2])
 }
 
-func newHostForStalwart(t *testing.T, config, address, recipe string) *host {
-	h := newHost(t, config+fmt.Sprintf("[dnsbl]\nenabled = false\n[api]\nlisten = %q\ntoken_file = 'api.token'\n", address)+recipe)
+func newHostForStalwart(t *testing.T, config string) *host {
+	h := newHost(t, config+"[dnsbl]\nenabled = false\n")
 	h.write("api.token", "the-token-that-edits-the-list")
 	h.write("hook.token", "hook-token")
 	h.write("stalwart.key", "signing-key")
@@ -157,10 +157,11 @@ func startStalwart(t *testing.T, hidden []string) *stalwartHost {
 
 	hookAddress, webhookAddress := freeAddress(t), freeAddress(t)
 	ourHook, hook := stalwartRecipe(t, "Enforcement", hookAddress)
-	s.host = newHostForStalwart(t, "[[source]]\npath = 'logs/stalwart*'\n", hookAddress, ourHook)
+	s.host = newHostForStalwart(t, "[[source]]\npath = 'logs/stalwart*'\n"+ourHook)
 	check(t, os.Mkdir(s.path("logs"), 0o755))
-	ourWebhook, webhook := stalwartRecipe(t, "The webhook", s.recordPosts(webhookAddress))
-	s.byWebhook = newHostForStalwart(t, followMailLog, webhookAddress, ourWebhook)
+	ourWebhook, webhook := stalwartRecipe(t, "The webhook", webhookAddress)
+	webhook = strings.Replace(webhook, webhookAddress, s.recordPosts(webhookAddress), 1)
+	s.byWebhook = newHostForStalwart(t, followMailLog+ourWebhook)
 	s.byWebhook.write("mail.log", "")
 	s.start()
 	s.byWebhook.start()

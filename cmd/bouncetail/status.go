@@ -29,6 +29,9 @@ func printStatus(p *printer, st service.Status) {
 	p.field("attempts", display.Count(st.Attempts))
 	p.field("suppressed", display.Count(st.Suppressed))
 	p.field("paused", display.Count(st.Paused))
+	if st.Complaints > 0 {
+		p.field("complaints", display.Count(st.Complaints))
+	}
 	p.field("to review", display.Count(st.Review))
 	if len(st.Sources) > 0 {
 		p.row()

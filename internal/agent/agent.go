@@ -18,6 +18,7 @@ import (
 	"github.com/bouncetail/bouncetail/config"
 	"github.com/bouncetail/bouncetail/internal/batch"
 	"github.com/bouncetail/bouncetail/internal/history"
+	"github.com/bouncetail/bouncetail/internal/late"
 	"github.com/bouncetail/bouncetail/internal/list"
 	"github.com/bouncetail/bouncetail/internal/monitor"
 	"github.com/bouncetail/bouncetail/internal/outbox"
@@ -44,6 +45,8 @@ type Forwarder interface {
 	Forward(*batch.Batch, *batch.Input)
 	// Learn is like Forward for a delivery that was counted before, and only shows who takes mail.
 	Learn(*batch.Batch, *batch.Input)
+	// ForwardMail passes on a report that is yet to be matched.
+	ForwardMail(*batch.Batch, *store.Report)
 	// Flush adds to the batch whatever Forward has held back.
 	Flush(*batch.Batch)
 }
@@ -58,6 +61,7 @@ type Agent struct {
 
 	classifier *classifier.Classifier
 	history    *history.Keeper
+	desk       *late.Desk
 	forwarder  Forwarder
 	sources    sources
 	// arrivals tells the loop that some source may have a chunk for it.
@@ -92,6 +96,7 @@ func New(o Options) (*Agent, error) {
 		batch:      batch.New(o.Store.Begin(), o.Counters, o.Config.MaxBacklog, o.Log),
 	}
 	defer a.batch.Release()
+	a.desk = &late.Desk{Rules: o.Classifier, List: a.List, Apply: a.Apply}
 	a.jobs = a.upkeepJobs()
 	a.lastLoopAt.Store(new(time.Now()))
 	for _, s := range o.Sources {

@@ -46,23 +46,27 @@ func (a *Agent) read(b *batch.Batch, s *source, c tailer.Chunk) {
 }
 
 // Apply adds to the batch all that follows from a classified attempt. Logs, the
-// webhook, trusted bounce mails and a hub's edges all come in here.
+// webhook, bounce mails that are believed and a hub's edges all come in here.
 func (a *Agent) Apply(b *batch.Batch, attempt *parsers.Attempt, from batch.Arrival) {
 	in := b.Input(attempt, from)
 	a.history.Add(b, &in)
 	remote := in.Route == parsers.Remote && in.Key != ""
-	if !in.Untried() {
+	switch {
+	case isComplaint(attempt):
+		countComplaint(b, &in)
+	case !in.Untried():
 		count(b, &in, remote)
 	}
 	if a.forwarder != nil {
 		a.forwarder.Forward(b, &in)
 		return
 	}
+	a.desk.Notice(b, attempt)
 	if in.Untried() {
 		return
 	}
 	endsFailure := false
-	if remote {
+	if remote && !isComplaint(attempt) {
 		alerts.CloseEnded(b, in.Clock)
 		b.Rates.Counts(in.Clock, in.Provider).Add(in.Class)
 		endsFailure = a.Monitor.Add(b, &in)

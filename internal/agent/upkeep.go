@@ -26,6 +26,7 @@ func (a *Agent) upkeepJobs() []job {
 		{run: a.history.Trim},
 		{run: a.checkBacklogs},
 		{run: a.watchSources},
+		{run: a.retryReports},
 		{run: a.freeMemory, afterBacklog: true},
 		{run: func(b *batch.Batch) error { return b.Prune() }, every: time.Hour, afterBacklog: true},
 		{run: a.history.Expire, afterBacklog: true},

@@ -5,11 +5,11 @@ import (
 	"net/http"
 
 	"github.com/bouncetail/bouncetail/classifier"
+	"github.com/bouncetail/bouncetail/internal/late"
 	"github.com/bouncetail/bouncetail/internal/list"
 	"github.com/bouncetail/bouncetail/internal/policy"
 	"github.com/bouncetail/bouncetail/internal/query"
-	"github.com/bouncetail/bouncetail/internal/service"
-	"github.com/bouncetail/bouncetail/parsers"
+	"github.com/bouncetail/bouncetail/internal/store"
 )
 
 // maxImportID is in bytes.
@@ -30,10 +30,10 @@ type (
 		// Import, if set, only takes back what the import with this ID did to the addresses.
 		Import string `json:"import,omitempty"`
 	}
-	// An Ingestion hands in the attempts of a bounce mail.
+	// An Ingestion hands in what a bounce mail or a complaint claims.
 	Ingestion struct {
-		Attempts []parsers.Attempt `json:"attempts"`
-		Trust    bool              `json:"trust"`
+		store.Report
+		Trust bool `json:"trust"`
 	}
 )
 
@@ -137,6 +137,7 @@ func (s server) ingest(r *http.Request) (any, error) {
 	if err := decodeMany(r, &in, &in.Attempts); err != nil {
 		return nil, err
 	}
-	items, err := s.service.Ingest(in.Attempts, in.Trust, actor(r))
-	return query.Page[service.Ingested]{Items: items}, err
+	in.By = actor(r)
+	items, err := s.service.Ingest(&in.Report, in.Trust)
+	return query.Page[late.Result]{Items: items}, err
 }

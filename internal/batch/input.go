@@ -19,6 +19,17 @@ type Arrival struct {
 	Edge, Source string
 	// Past says that it is from the backlog of a first run.
 	Past bool
+	Late Late
+}
+
+// Late is what is known of an attempt that a bounce mail or a complaint tells of.
+type Late struct {
+	// Delivery is the time of the logged delivery that it matches, or zero.
+	Delivery time.Time
+	// Scored says that the brake has counted that delivery, so that it may count the bounce.
+	Scored bool
+	// ForReview says that the type of a complaint leaves its meaning open.
+	ForReview bool
 }
 
 // An Input is a classified attempt from a log, a webhook, a bounce mail or an edge.

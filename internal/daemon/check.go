@@ -98,6 +98,8 @@ func (c *Checked) checkSources(ctx context.Context, cfg *config.Config, asker st
 		files, err := checkSource(ctx, source)
 		c.Logs = append(c.Logs, files...)
 		switch {
+		case isMailbox(source):
+			errs = append(errs, err)
 		case errors.Is(err, fs.ErrNotExist): // It may be between rotations, and will be waited for.
 			c.warn("%v", err)
 		case errors.Is(err, fs.ErrPermission) && source.Type == "file":

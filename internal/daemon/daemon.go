@@ -23,7 +23,8 @@ import (
 type setup struct {
 	agent.Options
 	credentials
-	node *fleet.Node // nil on a single host
+	mailboxes []*mailboxSource
+	node      *fleet.Node // nil on a single host
 }
 
 // Options say how to run.
@@ -168,13 +169,26 @@ func (d *daemon) prepare(ctx context.Context) (setup, error) {
 		return o, err
 	}
 	for _, c := range sources {
-		s, err := NewSource(o.Config, c, d.Once, d.Log)
-		if err != nil {
+		if err := d.addSource(&o, c); err != nil {
 			return o, fault.Invalid(err)
 		}
-		o.Sources = append(o.Sources, s)
 	}
 	return o, d.bind(o.Config)
+}
+
+func (d *daemon) addSource(o *setup, c config.Source) error {
+	if !isMailbox(c) {
+		s, err := NewSource(o.Config, c, d.Once, d.Log)
+		o.Sources = append(o.Sources, s)
+		return err
+	}
+	m, err := newMailboxSource(c, d.Once, d.Log)
+	if err != nil {
+		return err
+	}
+	o.mailboxes = append(o.mailboxes, m)
+	o.Sources = append(o.Sources, m.source())
+	return nil
 }
 
 // lasting is false for a run that ends by itself or stores nothing. That may be

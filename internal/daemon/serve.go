@@ -61,6 +61,9 @@ func (d *daemon) runAgent(ctx context.Context, s setup) error {
 		return err
 	}
 	defer svc.Agent.Close()
+	for _, m := range s.mailboxes {
+		m.agent = svc.Agent
+	}
 	if s.node != nil {
 		if err := s.node.Connect(svc.Agent, svc.Query, &svc.Heartbeats); err != nil {
 			return err

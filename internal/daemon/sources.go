@@ -25,12 +25,13 @@ var (
 )
 
 // chooseSources returns the logs that are named, else the configured ones, else
-// those that it finds. Known are the sources that have been read before.
+// those that it finds and any configured mailboxes. Known are the sources that have been read before.
 func chooseSources(ctx context.Context, cfg *config.Config, named, known []string, log *slog.Logger) ([]config.Source, error) {
 	if len(named) > 0 {
 		return namedSources(named)
 	}
-	if len(cfg.Sources) > 0 || cfg.Fleet.Role == "hub" {
+	namesALog := slices.ContainsFunc(cfg.Sources, func(s config.Source) bool { return !isMailbox(s) })
+	if namesALog || cfg.Fleet.Role == "hub" {
 		return cfg.Sources, nil
 	}
 	var journalErr error
@@ -41,13 +42,13 @@ func chooseSources(ctx context.Context, cfg *config.Config, named, known []strin
 			return journalErr == nil
 		},
 	}.Sources()
-	if len(found) == 0 {
+	if len(found)+len(cfg.Sources) == 0 {
 		return nil, fault.Invalidf("found no mail log in the usual places: name one, or add a [[source]] to the configuration\n%w", journalErr)
 	}
 	for _, s := range found {
 		log.Info("no source is configured; found one", "source", sourceName(s), "for", s.Format)
 	}
-	return found, nil
+	return append(found, cfg.Sources...), nil
 }
 
 // namedSources makes sources of the logs on the command line. A shell's mail.log*
@@ -163,6 +164,13 @@ func newJournal(s config.Source) (tailer.Journal, error) {
 
 // checkSource returns what a source would read, or why this user cannot.
 func checkSource(ctx context.Context, s config.Source) ([]string, error) {
+	if isMailbox(s) {
+		m, err := newMailboxSource(s, true, slog.New(slog.DiscardHandler))
+		if err != nil {
+			return nil, err
+		}
+		return []string{m.reader.Name()}, m.reader.Check(ctx)
+	}
 	if s.Type != "journal" {
 		return tailer.File{Path: s.Path}.Check()
 	}

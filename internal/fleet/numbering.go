@@ -55,6 +55,9 @@ func applyReport(a *agent.Agent, b *batch.Batch, r *Report) {
 			a.Apply(b, attempt, batch.Arrival{})
 		}
 	}
+	for i := range r.Mails {
+		a.TakeReport(b, &r.Mails[i], false)
+	}
 	edge.Next = max(edge.Next, r.First+len(r.Items))
 	edge.NextUntried = max(edge.NextUntried, r.FirstUntried+len(r.Untried))
 	edge.LastReport = b.Now

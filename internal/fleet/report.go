@@ -28,6 +28,8 @@ type Report struct {
 	FirstUntried int                `json:"first_untried,omitempty"`
 	// Learned are deliveries that were counted before, and so need no numbers.
 	Learned []Item `json:"learned,omitempty"`
+	// Mails are bounce mails and complaints, for the hub to match. One that comes again changes nothing.
+	Mails []store.Report `json:"mails,omitempty"`
 }
 
 // An Item is a failure, a part of the list that the edge had when it joined, or

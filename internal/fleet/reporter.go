@@ -2,6 +2,7 @@ package fleet
 
 import (
 	"math"
+	"slices"
 
 	"github.com/bouncetail/bouncetail/classifier"
 	"github.com/bouncetail/bouncetail/internal/batch"
@@ -54,7 +55,24 @@ func (r *Reporter) Learn(b *batch.Batch, in *batch.Input) {
 	r.next.Learned = append(r.next.Learned, item)
 }
 
-func (r *Reporter) count() int { return len(r.next.Items) + len(r.next.Untried) + len(r.next.Learned) }
+// ForwardMail queues a bounce mail or a complaint, in pieces that each fit a report of their own.
+func (r *Reporter) ForwardMail(b *batch.Batch, mail *store.Report) {
+	const claimsPerPiece = 2
+	for claims := range slices.Chunk(mail.Attempts, claimsPerPiece) {
+		piece := *mail
+		piece.Attempts = claims
+		if len(claims) < len(mail.Attempts) {
+			piece.ReturnPath = "" // It tells the recipient only of a report that has one claim.
+		}
+		r.Flush(b)
+		r.next.Mails = []store.Report{piece}
+		r.Flush(b)
+	}
+}
+
+func (r *Reporter) count() int {
+	return len(r.next.Items) + len(r.next.Untried) + len(r.next.Learned) + len(r.next.Mails)
+}
 
 func (r *Reporter) makeRoom(b *batch.Batch, item *Item) {
 	size := item.size()

@@ -29,6 +29,7 @@ type Filter struct {
 // Statuses are those that an attempt in the history can have.
 var Statuses = []classifier.Status{
 	classifier.StatusSent, classifier.StatusDeferred, classifier.StatusBounced, classifier.StatusExpired, parsers.StatusRefused, parsers.StatusDeleted,
+	classifier.StatusComplained,
 }
 
 // ParseStatus reads a status as a person gives it, where "" is any.
@@ -38,7 +39,7 @@ func ParseStatus(text string) (classifier.Status, error) {
 		return classifier.StatusSent, nil
 	}
 	if status != "" && !slices.Contains(Statuses, status) {
-		return "", fault.Invalidf("status %q is not one of sent, deferred, bounced, expired, refused, deleted", text)
+		return "", fault.Invalidf("status %q is not one of sent, deferred, bounced, expired, refused, deleted, complained", text)
 	}
 	return status, nil
 }

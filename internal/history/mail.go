@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/bouncetail/bouncetail/classifier"
+	"github.com/bouncetail/bouncetail/internal/policy"
 	"github.com/bouncetail/bouncetail/internal/store"
 	"github.com/bouncetail/bouncetail/parsers"
 )
@@ -16,13 +17,14 @@ type Fate string
 
 // The fates.
 const (
-	Delivered Fate = "delivered"
-	Bounced   Fate = "bounced"
-	Expired   Fate = "expired"
-	Refused   Fate = "refused"
-	Deleted   Fate = "deleted"
-	Queued    Fate = "queued"
-	HandedOn  Fate = "handed_on"
+	Delivered  Fate = "delivered"
+	Bounced    Fate = "bounced"
+	Expired    Fate = "expired"
+	Complained Fate = "complained"
+	Refused    Fate = "refused"
+	Deleted    Fate = "deleted"
+	Queued     Fate = "queued"
+	HandedOn   Fate = "handed_on"
 )
 
 // A Mail is one message to one recipient, from its submission through our filters and its retries to its fate.
@@ -68,6 +70,9 @@ func (m *Mail) continuesWith(a *parsers.Attempt) bool {
 		return true
 	}
 	last := m.last()
+	if a.MTA == policy.BounceMail && a.QueueID != "" && a.QueueID == last.QueueID {
+		return true
+	}
 	// Queue IDs recur, but not while their mail is in the queue.
 	retried := last.Status == classifier.StatusDeferred && a.QueueID == last.QueueID && a.Host == last.Host
 	if retried {
@@ -112,7 +117,12 @@ const longestQueued = 14 * 24 * time.Hour
 // Summary says in one sentence what became of the mail.
 func (m *Mail) Summary(now time.Time) string {
 	last := m.last()
+	if last.MTA == policy.BounceMail && len(m.Attempts) > 1 && m.Fate != Complained {
+		return fmt.Sprintf("Taken by the next server, and then %s, as a bounce mail says (%s).", last.Status, last.Reason)
+	}
 	switch m.Fate {
+	case Complained:
+		return "Delivered, and then reported as unwanted by its recipient."
 	case Delivered:
 		text := "Delivered to " + cmp.Or(last.Relay, "a local mailbox")
 		if waited := last.Time.Sub(m.SubmittedAt); waited >= time.Minute {
@@ -144,7 +154,7 @@ func Step(a *parsers.Attempt) string {
 		verb, preposition = "handed", "to"
 	case a.Status == classifier.StatusSent:
 		verb, preposition = "delivered", "to"
-	case a.Status == classifier.StatusExpired, a.Status == parsers.StatusDeleted:
+	case a.Status == classifier.StatusComplained, a.Status == classifier.StatusExpired, a.Status == parsers.StatusDeleted:
 		return verb
 	}
 	if a.Relay == "" {

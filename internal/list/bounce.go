@@ -26,7 +26,8 @@ func (l *List) applyBounce(b *batch.Batch, in *batch.Input) {
 	first := before.FirstBounceAt()
 
 	// A source without deliveries could raise a score, but never lower it.
-	if in.Origin == reputation.Logged && !facts.IsOverruled() {
+	scored := in.Late.Scored || in.Origin == reputation.Logged && in.MTA != policy.BounceMail
+	if scored && !facts.IsOverruled() {
 		l.countBounce(b, &p, brake.Bounce{
 			Event: p.Event, Domain: p.domain, Known: facts.Known, Absurd: facts.Absurd,
 			Repeated: !first.IsZero() || before.Entry.Rank() >= policy.RankHard && before.Entry.Class == classifier.Hard,
@@ -62,8 +63,8 @@ func (l *List) bounceFacts(b *batch.Batch, in *batch.Input, p *path) policy.Boun
 		Absurd:          in.Reason == classifier.DomainUnknown && p.atProvider,
 		DomainDelivered: b.Domains.LastDelivery(p.domain),
 	}
-	if in.MTA == policy.BounceMail {
-		return f // The delivery that the log shows is the one that it overturns.
+	if in.MTA == policy.BounceMail && in.Late.Delivery.IsZero() {
+		return f // The delivery that the log shows may be the one that it overturns.
 	}
 	delivered, handedOff := b.Known.Last(store.HashOf(in.Key))
 	// A filter of ours that took this very mail does not make its address known.
@@ -72,6 +73,9 @@ func (l *List) bounceFacts(b *batch.Batch, in *batch.Input, p *path) policy.Boun
 	}
 	for _, last := range []time.Time{delivered, handedOff} {
 		f.Known = f.Known || !last.IsZero() && in.At.Sub(last) <= l.policy.RememberFor.Duration
+	}
+	if in.MTA == policy.BounceMail {
+		return f // A server that bounces mail after taking it proves nothing by taking more.
 	}
 	later := delivered.Sub(in.At)
 	f.Superseded = later > 0 && later <= l.policy.LiftHardWithin.Duration && !delivered.After(b.Now)

@@ -6,6 +6,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/bouncetail/bouncetail/classifier"
 	"github.com/bouncetail/bouncetail/internal/alerts"
 	"github.com/bouncetail/bouncetail/internal/batch"
 	"github.com/bouncetail/bouncetail/internal/brake"
@@ -96,7 +97,7 @@ func (l *List) takeBack(b *batch.Batch, id brake.ID, incident brake.Incident, p 
 	for _, key := range b.Brake.Bounced(id, incident) {
 		state := b.Recipients.Get(key)
 		e := state.Entry
-		automatic := e.Rank() == policy.RankHard || e.Rank() == policy.RankProvisional
+		automatic := (e.Rank() == policy.RankHard || e.Rank() == policy.RankProvisional) && e.Class != classifier.Complaint
 		first := state.FirstBounceAt()
 		// A second bounce would have confirmed it while the brake was on, too.
 		confirmed := e.Permanent() && incident.Covers(first) && e.CreatedAt.Sub(first) >= l.policy.ConfirmAfter.Duration

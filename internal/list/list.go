@@ -59,6 +59,9 @@ func (l *List) Apply(b *batch.Batch, in *batch.Input, endsFailure bool) {
 	if l.merged {
 		b.Recent.Load(l.config.Fleet.ReorderWindow.Duration, l.config.Fleet.ReorderLimit)
 	}
+	if in.Status == classifier.StatusBounced || in.Status == classifier.StatusExpired {
+		takeBackDelivery(b, in)
+	}
 	switch {
 	case in.Class == classifier.Delivered:
 		l.applyDelivery(b, in, endsFailure)
@@ -91,7 +94,7 @@ func (l *List) applyDelivery(b *batch.Batch, in *batch.Input, endsFailure bool) 
 }
 
 func (l *List) facts(b *batch.Batch, in *batch.Input) policy.Facts {
-	f := policy.Facts{At: in.At, Now: b.Now, LastDelivery: b.Totals().LastDelivery, Merged: l.merged}
+	f := policy.Facts{At: in.At, Now: b.Now, LastDelivery: b.Totals().LastDelivery, Merged: l.merged, ForReview: in.Late.ForReview}
 	if in.Class == classifier.Delivered {
 		return f
 	}

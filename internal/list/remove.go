@@ -53,6 +53,7 @@ func Erase(update batch.Updater, addresses map[store.Hash]bool) error {
 	err := update(func(b *batch.Batch) error {
 		b.Trail.Erase(addresses)
 		b.Brake.Erase(addresses)
+		b.Reports.Erase(addresses)
 		return nil
 	})
 	if err != nil {

@@ -18,7 +18,7 @@ const maxReviewItems = 4
 // calls for. E is its entry afterwards. What the brake holds is left to the caller.
 func updateReview(b *batch.Batch, in *batch.Input, d policy.Decision, e *policy.Entry) {
 	switch {
-	case d.Outcome == policy.UnknownReply:
+	case d.Outcome == policy.UnknownReply, d.Outcome == policy.Complained:
 		addToReview(b, in.Key, d.Outcome, "", in.Attempt)
 	case d.Outcome == policy.DomainTookMail, d.Outcome == policy.ProviderUnknown:
 		addToReview(b, in.Key, d.Outcome, policy.Domain(in.Key), in.Attempt)
@@ -34,7 +34,7 @@ func updateReview(b *batch.Batch, in *batch.Input, d policy.Decision, e *policy.
 			if item.Cause == policy.Braked {
 				return !item.Latest.Time.After(in.At) || item.Latest.Time.After(b.Now)
 			}
-			return in.Route == parsers.Remote
+			return in.Route == parsers.Remote && item.Latest.Status != classifier.StatusComplained && item.Cause != policy.UnreadReport
 		})
 	}
 }
@@ -78,7 +78,7 @@ func (l *List) DecideReview(b *batch.Batch, keys []string, group string, accept 
 		i := slices.IndexFunc(items, chosen)
 		switch {
 		case i < 0:
-		case accept && !l.policy.Protects(key):
+		case accept && !l.policy.Protects(key) && items[i].Cause != policy.UnreadReport: // That is filed under its author.
 			state := b.Recipients.Get(key)
 			e := policy.NewEntry(key, &state, &items[i].Latest, b.Now)
 			e.Source = policy.Manual

@@ -58,6 +58,12 @@ func (l *List) pathOf(b *batch.Batch, in *batch.Input) path {
 	owner := l.rules.ProviderOfDomain(p.domain)
 	p.atProvider = owner != ""
 
+	if !in.Late.Delivery.IsZero() {
+		// It failed beyond our resolver and our peer, and only these scopes have its delivery for sure.
+		p.add(brake.Provider, owner, "")
+		p.add(brake.Domain, p.domain, "")
+		return p
+	}
 	noPeer := in.Phase == classifier.PhaseDNS || in.Relay == "" && in.SMTPCode == 0
 	if in.Reason == classifier.DomainUnknown && noPeer {
 		p.add(brake.DNS, "", from.host)

@@ -8,6 +8,9 @@ import (
 	"github.com/bouncetail/bouncetail/parsers"
 )
 
+// lateBounceWithin is longer than the next server keeps a mail before it gives up.
+const lateBounceWithin = 7 * 24 * time.Hour
+
 // A Doubt says why an entry is only provisional.
 type Doubt string
 
@@ -43,6 +46,8 @@ type FirstBounce struct {
 	At time.Time `json:"at"`
 	// ForgetAt is when it can be deleted, by the wall clock.
 	ForgetAt time.Time `json:"forget_at"`
+	// ClearedBy is the time of the delivery that has cleared it, and may yet be overturned.
+	ClearedBy time.Time `json:"cleared_by,omitzero"`
 }
 
 // BounceFacts are what a decision about a hard bounce needs to know.
@@ -71,7 +76,7 @@ type BounceFacts struct {
 
 // FirstBounceAt returns when a hard bounce that is not yet confirmed happened, or the zero time.
 func (h *RecipientState) FirstBounceAt() time.Time {
-	if h.FirstBounce == nil {
+	if h.FirstBounce == nil || !h.FirstBounce.ClearedBy.IsZero() {
 		return time.Time{}
 	}
 	return h.FirstBounce.At
@@ -138,8 +143,11 @@ func (p *Policy) newHardEntry(key string, h *RecipientState, a *parsers.Attempt,
 
 // correct applies a delivery to what hard bounces have done to its recipient.
 func (p *Policy) correct(h *RecipientState, a *parsers.Attempt, f Facts, d *Decision) {
-	if h.FirstBounce != nil && !f.At.Before(h.FirstBounce.At) {
+	if first := h.FirstBounce; first != nil && !f.At.Before(first.At) {
 		h.FirstBounce = nil
+		if first.ClearedBy.IsZero() {
+			h.FirstBounce = &FirstBounce{At: first.At, ForgetAt: earlier(first.ForgetAt, later(f.At, f.Now).Add(lateBounceWithin)), ClearedBy: f.At}
+		}
 		d.Remembered = true
 	}
 	e := h.Entry
@@ -162,6 +170,13 @@ func (p *Policy) correct(h *RecipientState, a *parsers.Attempt, f Facts, d *Deci
 		d.Outcome = TookMail
 		d.Remembered = true // The delivery may have cleared strikes, which this outcome no longer shows.
 	}
+}
+
+func earlier(a, b time.Time) time.Time {
+	if a.Before(b) {
+		return a
+	}
+	return b
 }
 
 func later(a, b time.Time) time.Time {

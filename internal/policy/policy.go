@@ -36,6 +36,8 @@ const (
 	Braked          Outcome = "brake"
 	TookMail        Outcome = "took_mail"
 	Untrusted       Outcome = "untrusted"
+	UnreadReport    Outcome = "unread_report"
+	Complained      Outcome = "complaint"
 )
 
 // Meaning says it in words.
@@ -53,7 +55,9 @@ func (o Outcome) Meaning() string {
 		ProviderUnknown: "a provider's domain is called unknown, which cannot be true",
 		Braked:          "held by the brake, as too many bounced at once",
 		TookMail:        "it is listed, but has taken mail much later or by another route, as a spam trap would",
-		Untrusted:       "told by a bounce mail, which anyone can forge",
+		Untrusted:       "told by a mail, which anyone can forge, and it matches no logged delivery",
+		UnreadReport:    "this address sent a bounce or a complaint whose recipient could not be found; look at that mail yourself",
+		Complained:      "its owner has reported our mail, and the configuration or the type of report leaves that to you",
 	}[o]
 }
 
@@ -90,6 +94,8 @@ type Facts struct {
 	Overruled time.Time
 	// ViaRelay says that a delivery was to a relay, which may take any address.
 	ViaRelay bool
+	// ForReview says that a complaint is of a type that a person should look at.
+	ForReview bool
 
 	// Merged says that attempts come from several hosts, so that only their times
 	// give their order. Delivered is then the recipient's latest delivery, if known.
@@ -161,6 +167,8 @@ func (p *Policy) Decide(key string, h *RecipientState, a *parsers.Attempt, f Fac
 		d.Outcome = Protected
 	case f.IsOverruled():
 		d.Outcome = Overruled
+	case a.Class == classifier.Complaint:
+		p.complain(key, h, a, f, &d)
 	case permanent && !upgrade:
 		// Only a hard bounce adds to a permanent entry, and only to a weak one.
 	case a.Class == classifier.Soft:
@@ -177,6 +185,18 @@ func (p *Policy) Decide(key string, h *RecipientState, a *parsers.Attempt, f Fac
 		d.Outcome = UnknownReply
 	}
 	return d
+}
+
+// complain decides a complaint. Its entry replaces one for a bounce, which a delivery could lift.
+func (p *Policy) complain(key string, h *RecipientState, a *parsers.Attempt, f Facts, d *Decision) {
+	e := h.Entry
+	switch {
+	case e.Permanent() && (e.Rank() == RankPerson || e.Class == classifier.Complaint):
+	case p.ComplaintAction == "review", f.ForReview, e.Rank() == RankPerson:
+		d.Outcome = Complained
+	default:
+		d.list(h, NewEntry(key, h, a, f.At))
+	}
 }
 
 // NewEntry returns a suppression without end, on the evidence of a.

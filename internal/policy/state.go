@@ -19,6 +19,8 @@ type Strike struct {
 	// A strike that a delivery cleared is kept, so that its message, which may
 	// still be in the queue, does not strike again.
 	Cleared bool `json:"cleared,omitempty"`
+	// ClearedBy is the time of that delivery.
+	ClearedBy time.Time `json:"cleared_by,omitzero"`
 }
 
 // sameMessage reports whether two strikes are for one message.
@@ -72,11 +74,29 @@ func (h *RecipientState) LastFailure() time.Time {
 func (h *RecipientState) Clear() *Entry {
 	for i := range h.Strikes {
 		h.Strikes[i].Cleared = true
+		h.Strikes[i].ClearedBy = time.Time{}
 	}
 	h.FirstBounce = nil
 	e := h.Entry
 	h.Entry = nil
 	return e
+}
+
+// Overturn restores the strikes and the first bounce that the delivery at a given
+// time had cleared, and reports whether there were any.
+func (h *RecipientState) Overturn(delivery time.Time) (changed bool) {
+	for i := range h.Strikes {
+		if s := &h.Strikes[i]; s.Cleared && s.ClearedBy.Equal(delivery) {
+			s.Cleared = false
+			s.ClearedBy = time.Time{}
+			changed = true
+		}
+	}
+	if first := h.FirstBounce; first != nil && first.ClearedBy.Equal(delivery) {
+		h.FirstBounce = &FirstBounce{At: first.At, ForgetAt: first.ForgetAt}
+		changed = true
+	}
+	return changed
 }
 
 // rewind dates to the present attempt what was recorded while a clock was ahead,

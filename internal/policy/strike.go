@@ -159,7 +159,9 @@ func (p *Policy) deliver(key string, h *RecipientState, f Facts, d *Decision) {
 	}
 	for i := range h.Strikes {
 		if s := &h.Strikes[i]; !s.Cleared && !s.At.After(until) {
-			s.Cleared, d.Outcome = true, Cleared
+			s.Cleared = true
+			s.ClearedBy = f.At
+			d.Outcome = Cleared
 		}
 	}
 	switch e := h.Entry; {

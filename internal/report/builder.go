@@ -66,6 +66,11 @@ func New(cfg *config.Config, rules *classifier.Classifier) *Builder {
 // Add counts a classified attempt. It keeps none of the attempt's text uncopied.
 func (b *Builder) Add(a *parsers.Attempt) {
 	r := &b.report
+	if a.Status == classifier.StatusComplained {
+		r.Complaints++
+		b.list.add(a)
+		return
+	}
 	if r.Attempts.Total == 0 || a.Time.Before(r.First) {
 		r.First = a.Time
 	}

@@ -27,11 +27,12 @@ type Report struct {
 	NotUnderstood logfile.Missed `json:"not_understood,omitzero"`
 
 	Counts
-	Delayed   int  `json:"delayed"`   // of Delivered: deferred first
-	Deferred  int  `json:"deferred"`  // of the failed: still deferred
-	Forgotten int  `json:"forgotten"` // of Deferred: may have been counted again
-	HardRate  Rate `json:"hard_rate"`
-	SoftRate  Rate `json:"soft_rate"`
+	Delayed    int  `json:"delayed"`    // of Delivered: deferred first
+	Deferred   int  `json:"deferred"`   // of the failed: still deferred
+	Forgotten  int  `json:"forgotten"`  // of Deferred: may have been counted again
+	Complaints int  `json:"complaints"` // in no other figure but the list
+	HardRate   Rate `json:"hard_rate"`
+	SoftRate   Rate `json:"soft_rate"`
 
 	Reasons   []Reason `json:"reasons"`
 	Providers []Row    `json:"providers"`

@@ -43,6 +43,9 @@ func (v view) Notices() []string {
 		r := v.Reasons[0]
 		say("Over half of the failures (%.0f%%) are %s. %s", r.Percent, r.Reason, r.Reason.Advice())
 	}
+	if v.Complaints > 0 {
+		say("Recipients have made %s. They are no failures, so the rates leave them out.", display.Plural(v.Complaints, "complaint"))
+	}
 	if v.Forgotten > 0 {
 		say("Too much mail was deferred at once: up to %s may be counted twice.", display.Plural(v.Forgotten, "mail"))
 	}

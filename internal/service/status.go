@@ -25,6 +25,7 @@ type Status struct {
 	Suppressed int                  `json:"suppressed"`
 	Paused     int                  `json:"paused"`
 	Review     int                  `json:"review"`
+	Complaints int                  `json:"complaints"`
 	Problem    string               `json:"problem,omitempty"` // with the store
 	Sources    []agent.SourceStatus `json:"sources"`
 	Sinks      []outbox.Status      `json:"sinks"`
@@ -44,6 +45,7 @@ func (s *Service) Status(ctx context.Context) (Status, error) {
 		st.Attempts = tx.Totals().Attempts
 		st.Suppressed = tx.Totals().Listed(policy.Suppressed)
 		st.Paused = tx.Totals().Listed(policy.Paused)
+		st.Complaints = tx.Totals().Reports.Complaints
 		st.Review = tx.Review.Size()
 		st.Sinks = s.Agent.Outbox.Status(tx)
 		st.Alerts = alerts.Open(tx)

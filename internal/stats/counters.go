@@ -16,6 +16,7 @@ type Counters struct {
 	attempts, mails, lines, unreadable, gaps         *metrics.Family
 	failures, webhookEvents, refusals                *metrics.Family
 	ips, codes, domains, providerDomains, eventTypes capped
+	reports, complaints                              *metrics.Family
 	conversions, timeToSuppress                      *metrics.Family
 	sinkEvents, sinkErrors                           *metrics.Family
 }
@@ -43,6 +44,14 @@ func NewCounters(version string) *Counters {
 	c.failures = s.Counter("bouncetail_smtp_failures_total", "Failed remote attempts.", "ip", "enhanced_code", "domain")
 	c.webhookEvents = s.Counter("bouncetail_webhook_events_total", "Events received from Stalwart's webhook.", "event_type", "status")
 	c.refusals = s.Counter("bouncetail_requests_refused_total", "Requests to the webhook or the hook for Stalwart that were refused.", "route", "status")
+	c.reports = s.Counter("bouncetail_reports_total", "Recipients in bounce mails and complaints, by how they stand to the history.", "match")
+	c.complaints = s.Counter("bouncetail_complaints_total", "Complaints that matched a delivery or were trusted.", "provider")
+	c.refusals.Add(0, "webhook", "401")
+	c.refusals.Add(0, "hook", "401")
+	for _, match := range []string{"matched", "repeated", "unmatched", "unread"} {
+		c.reports.Add(0, match)
+	}
+	c.complaints.Add(0, "other")
 	c.lines = s.Counter("bouncetail_lines_read_total", "Log lines read.", "source")
 	c.unreadable = s.Counter("bouncetail_lines_not_understood_total", "Lines that were too long, or looked like an attempt but could not be read.", "source")
 	c.gaps = s.Counter("bouncetail_source_gaps_total", "Times that part of a log was gone before it could be read.", "source")

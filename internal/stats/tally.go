@@ -21,6 +21,8 @@ type Tally struct {
 	mails         map[classifier.Reason]int
 	lines         map[string]Lines
 	dropped       map[string]int
+	reports       map[string]int
+	complaints    map[string]int
 	delays        []time.Duration
 	conversions   int
 }
@@ -46,6 +48,7 @@ func (t *Tally) Discard() {
 	*t = Tally{
 		counters: t.counters, mails: map[classifier.Reason]int{}, failures: map[[3]string]int{}, webhookEvents: map[[2]string]int{},
 		attempts: map[attemptLabels]int{}, lines: map[string]Lines{}, dropped: map[string]int{},
+		reports: map[string]int{}, complaints: map[string]int{},
 	}
 }
 
@@ -72,6 +75,12 @@ func (t *Tally) Publish() {
 	}
 	for sink, n := range t.dropped {
 		c.sinkEvents.Add(float64(n), sink, "dropped")
+	}
+	for match, n := range t.reports {
+		c.reports.Add(float64(n), match)
+	}
+	for provider, n := range t.complaints {
+		c.complaints.Add(float64(n), provider)
 	}
 	c.conversions.Add(float64(t.conversions))
 	t.Discard()
@@ -110,6 +119,12 @@ func (t *Tally) AddWebhookEvent(e stalwart.WebhookEvent) {
 	}
 	t.webhookEvents[[2]string{t.counters.eventTypes.label(e.Type), status}]++
 }
+
+// AddReport counts a recipient in a bounce mail or a complaint.
+func (t *Tally) AddReport(match string) { t.reports[match]++ }
+
+// AddComplaint counts a complaint that is believed.
+func (t *Tally) AddComplaint(a *parsers.Attempt) { t.complaints[cmp.Or(a.Provider, "other")]++ }
 
 // AddLines adds to a source's counts.
 func (t *Tally) AddLines(source string, n Lines) {

@@ -46,6 +46,8 @@ const (
 	scopes                      // brake.ID's key: stamped brake.Scope as JSON
 	bounces                     // time, address: stamped keys of the scopes in which it bounced, each on a line
 	missed                      // source name: stamped logfile.Missed as JSON
+	reports                     // slot: stamped Report as JSON
+	overturned                  // hash of an address: stamped overturning as JSON
 	bucketCount
 
 	// firstBuckets is how many buckets every state has had. One that lacks any of them is damaged.
@@ -96,6 +98,8 @@ func init() {
 		scopes:     {name: "scopes", maxAge: 90 * day, maxCount: 200_000, decode: stampedJSON[brake.Scope]},
 		bounces:    {name: "bounces", maxAge: 30 * day, maxCount: 200_000},
 		missed:     {name: "missed", maxAge: 7 * day, maxCount: 1000, decode: stampedJSON[logfile.Missed]},
+		reports:    {name: "reports", maxAge: 7 * day, maxCount: MaxWaitingReports, decode: stampedJSON[Report]},
+		overturned: {name: "overturned", maxAge: 400 * day, maxCount: 1_000_000, decode: stampedJSON[overturning]},
 
 		// Their bounds are configured, so History and Known keep them.
 		history:       {name: "history", appended: true, decode: checkBlock},

@@ -104,8 +104,8 @@ func (k *Known) Add(address Hash, at time.Time, handoff bool) {
 	}
 }
 
-// Last returns the second of an address's latest delivery and of its latest handoff, each zero if there is none.
-func (k *Known) Last(address Hash) (delivered, handedOff time.Time) {
+// lastStored is Last, whatever has been overturned.
+func (k *Known) lastStored(address Hash) (delivered, handedOff time.Time) {
 	k.load()
 	shard := k.tx.get(known, shardKey(shardOf(address)))
 	last := func(h Hash) time.Time {
@@ -154,6 +154,7 @@ func (k *Known) Erase(addresses map[Hash]bool) {
 	for address := range addresses {
 		key := shardKey(shardOf(address))
 		k.filter(known, key, k.tx.get(known, key), erase)
+		k.tx.put(overturned, numberKey(uint64(address)), nil)
 		delete(k.journal, address)
 		delete(k.journal, address^handoffMask)
 	}

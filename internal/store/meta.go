@@ -21,6 +21,7 @@ type Totals struct {
 	TrailEnd uint64 `json:"trail_end,omitempty"`
 	// Entries counts the list. Recipients.Set keeps it.
 	Entries map[policy.State]map[classifier.Reason]int `json:"entries,omitempty"`
+	Reports ReportTotals                               `json:"reports,omitzero"`
 }
 
 // Totals returns the totals, for the caller to read and change.

@@ -25,6 +25,7 @@ type Tx struct {
 	Sources    Sources
 	Recipients Recipients
 	Review     Review
+	Reports    Reports
 	Trail      Trail
 	History    History
 	Known      Known
@@ -67,7 +68,7 @@ func (tx *Tx) Discard() {
 	tx.Release()
 	*tx = Tx{
 		Now: tx.Now, store: tx.store, err: tx.err, written: tx.written,
-		Sources: Sources{tx: tx}, Recipients: Recipients{tx: tx}, Review: Review{tx: tx}, Trail: Trail{tx: tx},
+		Sources: Sources{tx: tx}, Recipients: Recipients{tx: tx}, Review: Review{tx: tx}, Reports: Reports{tx: tx}, Trail: Trail{tx: tx},
 		Domains: Domains{tx: tx}, Recent: Recent{tx: tx}, Rates: Rates{tx: tx}, IPs: IPs{tx: tx},
 		Alerts: Alerts{tx: tx}, Outbox: Outbox{tx: tx}, History: History{tx: tx}, Known: Known{tx: tx}, Brake: Brake{tx: tx},
 	}

@@ -60,7 +60,7 @@ func (s site) bounce(reply string, recipients ...string) {
 			Recipient: recipient, Diagnostic: reply, Status: classifier.StatusBounced, Phase: classifier.PhaseRcpt, SendingIP: sendingIP,
 		})
 	}
-	_, err := s.service.Ingest(attempts, true, "test")
+	_, err := s.service.Ingest(&store.Report{Attempts: attempts, By: "test"}, true)
 	s.check(err)
 }
 

@@ -83,7 +83,7 @@ func tone(word any) string {
 		return "good"
 	case "warning", "medium", "paused", "queued":
 		return "watch"
-	case "quarantine", "blacklisted", "critical", "high", "suppressed", "listed", "bounced", "expired", "refused":
+	case "quarantine", "blacklisted", "critical", "high", "suppressed", "listed", "bounced", "expired", "refused", "complained":
 		return "bad"
 	}
 	return "unknown"

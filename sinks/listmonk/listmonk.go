@@ -2,8 +2,8 @@
 //
 // By default listmonk blocklists a subscriber on one hard bounce, and its webhook
 // can undo nothing. So only an entry of class hard is posted as a hard bounce.
-// One that is provisional or of class soft is posted as a soft bounce; other entries, removals and all
-// other events are passed over.
+// One that is provisional or of class soft is posted as a soft bounce, and a complaint
+// as a complaint. Other entries, removals and all other events are passed over.
 //
 // Success means only that listmonk has queued the bounce: it answers alike for an
 // address that it does not know. It cannot recognise a resend, so a bounce whose
@@ -114,7 +114,7 @@ func (s *Sink) send(ctx context.Context, e sinks.Event) error {
 		if added.Provisional {
 			added.Class = classifier.Soft
 		}
-		if added.Class == classifier.Hard || added.Class == classifier.Soft {
+		if added.Class == classifier.Hard || added.Class == classifier.Soft || added.Class == classifier.Complaint {
 			return s.post(ctx, e, added)
 		}
 	}

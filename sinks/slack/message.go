@@ -76,7 +76,7 @@ func compose(e sinks.Event) (*message, error) {
 		return write(e, added)
 	case sinks.SuppressionRemoved:
 		return write(e, removed)
-	case sinks.AttemptFailed:
+	case sinks.AttemptFailed, sinks.ComplaintReceived:
 		return write(e, failed)
 	case sinks.Test:
 		m := new(message)
