@@ -331,6 +331,7 @@ components:
         queue_id: {type: string}
         message_id: {type: string}
         campaign: {type: string}
+        auth_user: {type: string}
         sender: {type: [string, "null"]}
         recipient: {type: string}
         original_recipient: {type: string}

@@ -21,6 +21,8 @@ type Attempt struct {
 	QueueID   string    `json:"queue_id"`
 	MessageID string    `json:"message_id"` // without angle brackets
 	Campaign  string    `json:"campaign"`
+	// AuthUser is the login of the client that handed the message in, where the log has it.
+	AuthUser string `json:"auth_user,omitempty"`
 
 	Sender            *string `json:"sender"` // "" is the null sender, nil one that was not seen
 	Recipient         string  `json:"recipient"`

@@ -40,6 +40,25 @@ func search(ctx context.Context, st *store.Store, before store.Position, want fu
 	return before, nil
 }
 
+// Each calls fn with every attempt that fits, in the order of arrival, apart from the
+// mails that ended without a try. The attempt is valid during the call.
+func Each(ctx context.Context, st *store.Store, f Filter, fn func(*parsers.Attempt)) error {
+	m := f.Matcher()
+	for from := uint64(0); ctx.Err() == nil; {
+		err := st.View(func(tx *store.Tx) {
+			from = tx.History.Scan(from, m.wantsBlock, func(r store.Row) {
+				if fits(m, r) && r.Status() != parsers.StatusRefused && r.Status() != parsers.StatusDeleted {
+					fn(r.Attempt(r.Index))
+				}
+			})
+		})
+		if err != nil || from == 0 {
+			return err
+		}
+	}
+	return ctx.Err()
+}
+
 // Attempts returns up to limit of the attempts that fit, the latest first, from before
 // a position, and the position to go on before, or 0. A queue ID stands for its mails
 // under all their queue IDs. A deletion from the queue is no attempt, and is left out

@@ -111,6 +111,7 @@ func (d *Desk) asAttemptOf(b *batch.Batch, delivery *parsers.Attempt, claim pars
 	a.MessageID = cmp.Or(delivery.MessageID, claim.MessageID)
 	a.Campaign = delivery.Campaign
 	a.Sender = delivery.Sender
+	a.AuthUser = delivery.AuthUser
 	a.Recipient = delivery.Recipient
 	a.OriginalRecipient = delivery.OriginalRecipient
 	a.SendingIP = delivery.SendingIP

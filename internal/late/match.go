@@ -111,7 +111,7 @@ func encodes(returnPath, recipient string) bool {
 		return false
 	}
 	prefix, _, found := strings.Cut(returnPath, strings.Replace(recipient, "@", "=", 1)+"@")
-	return found && prefix != "" && strings.Contains("+-=", prefix[len(prefix)-1:])
+	return found && prefix != "" && strings.ContainsAny(prefix[len(prefix)-1:], "+-=")
 }
 
 // soleRecipient returns "" unless the message had just one.

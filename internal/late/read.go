@@ -45,7 +45,7 @@ func Bound(r *store.Report) {
 	for i := range r.Attempts {
 		a := &r.Attempts[i]
 		a.Diagnostic = display.Clip(a.Diagnostic, maxText)
-		names = append(names, &a.Recipient, &a.OriginalRecipient, &a.QueueID, &a.MessageID, &a.Campaign, &a.Host, &a.Relay)
+		names = append(names, &a.Recipient, &a.OriginalRecipient, &a.QueueID, &a.MessageID, &a.Campaign, &a.AuthUser, &a.Host, &a.Relay)
 	}
 	for _, name := range names {
 		*name = display.Clip(*name, maxName)

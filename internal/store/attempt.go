@@ -22,7 +22,7 @@ import (
 // A new field of an attempt goes at the end of flat's numbers or strings.
 const (
 	firstNumbers, numberCount = 10, 13
-	firstStrings, stringCount = 24, 24
+	firstStrings, stringCount = 24, 25
 )
 
 // A flat attempt is one with all its fields laid out as numbers and strings.
@@ -66,6 +66,7 @@ func attemptStrings(a *parsers.Attempt, sender *string) [stringCount]*string {
 		textRecipient: &a.Recipient, textOriginalRecipient: &a.OriginalRecipient, textStatus: (*string)(&a.Status), textRoute: (*string)(&a.Route),
 		(*string)(&a.Phase), &a.EnhancedCode, textDiagnostic: &a.Diagnostic, &a.Relay, &a.RelayIP, &a.SendingIP,
 		(*string)(&a.Class), (*string)(&a.Reason), (*string)(&a.Action), &a.Rule, &a.RulesVersion, &a.Provider, &a.ForwardTo, &a.CatchAll,
+		&a.AuthUser,
 	}
 }
 

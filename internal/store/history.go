@@ -193,6 +193,33 @@ func (h *History) Search(before Position, want func(Index) bool, fn func(Row) bo
 	return next
 }
 
+// Scan is like Search for all rows, oldest first, from a block on. It returns the block
+// to go on from, or 0 after the last.
+func (h *History) Scan(from uint64, want func(Index) bool, fn func(Row)) (next uint64) {
+	scan := func(number uint64, b *Block) {
+		for row := range b.Len() {
+			fn(Row{b, row, position(number, row)})
+		}
+		h.check(b)
+	}
+	budget := 16
+	h.eachIndex(from, func(number uint64, index Index) bool {
+		if want(index) {
+			scan(number, ReadBlock(h.tx.get(history, numberKey(number))))
+			budget--
+		}
+		if budget == 0 {
+			next = number + 1
+		}
+		return budget > 0
+	})
+	if next == 0 {
+		h.load()
+		scan(h.Meta().OpenBlock, h.open.block())
+	}
+	return next
+}
+
 // Span returns the times of the earliest and the latest attempt, which are zero if there is none.
 func (h *History) Span() (first, last time.Time) {
 	earliest, latest := int64(math.MaxInt64), int64(math.MinInt64)

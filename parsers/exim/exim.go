@@ -192,6 +192,7 @@ func (p *Parser) emit(rec *syslog.Record, l *line, m *message, r *result) error 
 	a := &p.attempts[len(p.attempts)-1]
 	a.Time, a.MTA, a.Host, a.QueueID = at, "exim", rec.Host, l.id
 	a.MessageID, a.Campaign, a.Sender, a.Recipients = m.ID, m.Campaign, m.Sender, m.Recipients
+	a.AuthUser = m.AuthUser
 	a.Recipient, a.OriginalRecipient = r.Recipient, r.Original
 	a.Status, a.Phase, a.Diagnostic = r.Status, r.Phase, r.Diagnostic
 	a.Relay, a.RelayIP, a.SendingIP = r.Relay, r.RelayIP, r.SendingIP

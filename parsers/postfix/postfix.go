@@ -44,6 +44,7 @@ type message struct {
 	Sender     *string  `json:"sender,omitempty"`
 	ID         string   `json:"id,omitempty"`
 	Campaign   string   `json:"campaign,omitempty"`
+	AuthUser   string   `json:"auth_user,omitempty"`
 	Recipients int      `json:"recipients,omitempty"`
 	Deferred   []result `json:"deferred,omitempty"` // in the order of their last tries
 }
@@ -95,7 +96,8 @@ func (p *Parser) Parse(rec *syslog.Record) (attempts []parsers.Attempt, ours boo
 	case strings.HasPrefix(text, "message-id="):
 		p.messages.Get(rec.Host, id).ID = messageID(text[len("message-id="):])
 	case strings.HasPrefix(text, "client="): // A new message, perhaps under an ID that never ended.
-		*p.messages.Get(rec.Host, id) = message{}
+		login := p.loginOf(rec, text)
+		*p.messages.Get(rec.Host, id) = message{AuthUser: login}
 	case strings.HasPrefix(text, "uid="):
 		m := p.messages.Get(rec.Host, id)
 		*m = message{}
@@ -111,6 +113,19 @@ func (p *Parser) Parse(rec *syslog.Record) (attempts []parsers.Attempt, ours boo
 		p.messages.Get(rec.Host, id).Campaign = campaign
 	}
 	return p.attempts, true, err
+}
+
+// loginOf reads smtpd's line about a client. One that is a content filter stands for
+// the client of the message that it passes on.
+func (p *Parser) loginOf(rec *syslog.Record, text string) string {
+	_, fields, _ := strings.Cut(text, ", ")
+	if rest, ok := strings.CutPrefix(fields, "orig_queue_id="); ok {
+		original, _, _ := strings.Cut(rest, ",")
+		return p.messages.Get(rec.Host, original).AuthUser
+	}
+	_, login, _ := strings.Cut(fields, "sasl_username=")
+	login, _, _ = strings.Cut(login, ", ")
+	return login
 }
 
 func hasOurTag(rec *syslog.Record) bool {
@@ -198,6 +213,7 @@ func (p *Parser) emit(rec *syslog.Record, id string, m *message, r *result, stat
 	a := &p.attempts[len(p.attempts)-1]
 	a.Time, a.MTA, a.Host, a.QueueID, a.Status = at, "postfix", rec.Host, id, status
 	a.MessageID, a.Campaign, a.Sender, a.Recipients = m.ID, m.Campaign, m.Sender, m.Recipients
+	a.AuthUser = m.AuthUser
 	a.Recipient, a.OriginalRecipient = r.To, r.OrigTo
 	a.DelaySeconds = r.Delay
 	if r.QueuedAt != 0 {

@@ -3,6 +3,7 @@ package postfix
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"testing"
 
 	"github.com/bouncetail/bouncetail/parsers"
@@ -70,5 +71,26 @@ func TestADamagedAttemptIsAnError(t *testing.T) {
 		if got, err := parse(parsers.Options{}, "postfix/smtp", text); len(got) > 0 || !errors.Is(err, parsers.ErrUnreadable) {
 			t.Errorf("%s: got %+v, %v", text, got, err)
 		}
+	}
+}
+
+func TestTheLoginFollowsAMessageThroughAFilter(t *testing.T) {
+	reader := new(syslog.Reader)
+	p := New(reader, parsers.Options{})
+	const sent = "to=<a@example.net>, relay=mx[192.0.2.1]:25, delay=1, dsn=2.0.0, status=sent (250 Ok)"
+	var got []string
+	for _, text := range []string{
+		"smtpd[1]: AAAAA1: client=app[192.0.2.5], sasl_method=PLAIN, sasl_username=shop@example.com, sasl_sender=x",
+		"smtpd[2]: BBBBB2: client=localhost[127.0.0.1], orig_queue_id=AAAAA1, orig_client=app[192.0.2.5]",
+		"smtpd[3]: CCCCC3: client=app[192.0.2.5]",
+		"smtp[4]: AAAAA1: " + sent, "smtp[4]: BBBBB2: " + sent, "smtp[4]: CCCCC3: " + sent,
+	} {
+		attempts, _, _ := p.Parse(reader.Read("Dec 20 04:09:08 mx postfix/" + text))
+		for _, a := range attempts {
+			got = append(got, a.AuthUser)
+		}
+	}
+	if want := []string{"shop@example.com", "shop@example.com", ""}; !slices.Equal(got, want) {
+		t.Errorf("got %q, want %q", got, want)
 	}
 }

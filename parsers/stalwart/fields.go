@@ -198,7 +198,7 @@ func unescape(s string) string {
 			return text.String()
 		}
 		c, _, tail, err := strconv.UnquoteChar(`\`+rest, '"')
-		if err != nil || !strings.Contains(`rnt\"x`, rest[:1]) {
+		if err != nil || !strings.ContainsAny(rest[:1], `rnt\"x`) {
 			c, tail = '\\', rest
 		}
 		text.WriteRune(c)
