@@ -399,6 +399,9 @@ components:
         ip: {type: string}
         providers: {type: array, items: {type: string}}
         sample_reply: {type: string}
+        sender: {type: string}
+        auth_user: {type: string}
+        since: {type: string, format: date-time}
         test: {type: boolean}
         raised_at: {type: string, format: date-time}
         resolved_at: {type: string, format: date-time}
@@ -496,6 +499,7 @@ components:
       properties:
         ip: {type: string}
         status: {type: string, enum: [healthy, warning, quarantine, blacklisted]}
+        judged: {type: boolean, description: False if there is too little mail to judge}
         quarantined_by_operator: {type: boolean}
         metrics: {$ref: "#/components/schemas/Metrics"}
         concerns: {type: array, items: {type: object, properties: {concern: {type: string}, severity: {type: string}, count: {type: integer}, receivers: {type: array, items: {type: string}}}}}

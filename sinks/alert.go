@@ -17,6 +17,12 @@ type Alert struct {
 	Summary  string `json:"summary"`
 	Remedy   string `json:"remedy"`
 
+	// Sender is the domain, and AuthUser the login, whose mail it is about or mostly about.
+	Sender   string `json:"sender,omitempty"`
+	AuthUser string `json:"auth_user,omitempty"`
+	// Since is when the trouble began, where that is known to be before RaisedAt.
+	Since time.Time `json:"since,omitzero"`
+
 	IP        string   `json:"ip,omitempty"`
 	Providers []string `json:"providers,omitempty"`
 	Sample    string   `json:"sample_reply,omitempty"`

@@ -66,8 +66,11 @@ func (a *Agent) Apply(b *batch.Batch, attempt *parsers.Attempt, from batch.Arriv
 		return
 	}
 	endsFailure := false
-	if remote && !isComplaint(attempt) {
+	if in.Route != parsers.Local {
 		alerts.CloseEnded(b, in.Clock)
+		a.Monitor.Watch(b, &in)
+	}
+	if remote && !isComplaint(attempt) {
 		b.Rates.Counts(in.Clock, in.Provider).Add(in.Class)
 		endsFailure = a.Monitor.Add(b, &in)
 	}
@@ -87,6 +90,7 @@ func count(b *batch.Batch, in *batch.Input, remote bool) {
 	// Only a live log, with its deliveries, gives a present rate.
 	if in.Status != classifier.StatusDeferred && !in.Past && in.Origin == reputation.Logged {
 		b.Tally.AddMail(in.Attempt)
+		b.Tally.AddSenderMail(in.SenderDomain(), in.Login(), in.Class)
 	}
 	if in.Class != classifier.Delivered {
 		b.Tally.AddFailure(in.Attempt, policy.Domain(in.Key))

@@ -41,5 +41,6 @@ func isComplaint(a *parsers.Attempt) bool { return a.Status == classifier.Status
 func countComplaint(b *batch.Batch, in *batch.Input) {
 	b.Totals().Reports.Complaints++
 	b.Tally.AddComplaint(in.Attempt)
+	b.Tally.AddSenderMail(in.SenderDomain(), in.Login(), in.Class)
 	b.Emit(sinks.ComplaintReceived, in.At, in.Attempt)
 }

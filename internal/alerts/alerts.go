@@ -54,6 +54,14 @@ func Raise(b *batch.Batch, alert sinks.Alert, at, until time.Time) {
 	b.Alerts.NextEnd = time.Time{}
 }
 
+// EndAt moves the time at which an open alert ends by itself.
+func EndAt(b *batch.Batch, open *store.OpenAlert, until time.Time) {
+	open.Until = until
+	if until.Before(b.Alerts.NextEnd) {
+		b.Alerts.NextEnd = until
+	}
+}
+
 // Close resolves the alert with that key, if it is open.
 func Close(b *batch.Batch, key string, at time.Time) {
 	alert := b.Alerts.Open()[key]

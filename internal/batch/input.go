@@ -1,6 +1,7 @@
 package batch
 
 import (
+	"strings"
 	"time"
 
 	"github.com/bouncetail/bouncetail/internal/policy"
@@ -59,6 +60,26 @@ func (b *Batch) Input(a *parsers.Attempt, from Arrival) Input {
 	}
 	return in
 }
+
+// maxName is how many bytes of a sender's domain or a login tell it from others.
+const maxName = 254
+
+// SenderDomain returns the domain of the envelope sender in lower case, or "".
+func (in *Input) SenderDomain() string {
+	if in.Sender == nil {
+		return ""
+	}
+	at := strings.LastIndexByte(*in.Sender, '@')
+	if at < 0 {
+		return ""
+	}
+	return strings.ToLower(clip((*in.Sender)[at+1:]))
+}
+
+// Login returns the login that handed the mail in, or "".
+func (in *Input) Login() string { return strings.ToLower(clip(in.AuthUser)) }
+
+func clip(name string) string { return strings.ToValidUTF8(name[:min(len(name), maxName)], "") }
 
 // Storable returns t if it can be written down and read back, and else instead.
 func Storable(t, instead time.Time) time.Time {

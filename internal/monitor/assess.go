@@ -11,6 +11,7 @@ const recentActions = 10
 type Reputation struct {
 	IP              string                      `json:"ip"`
 	Status          reputation.Status           `json:"status"`
+	Judged          bool                        `json:"judged"` // false if there is too little mail to judge
 	Held            bool                        `json:"quarantined_by_operator"`
 	Metrics         reputation.Metrics          `json:"metrics"`
 	Concerns        []reputation.Finding        `json:"concerns"`
@@ -39,7 +40,7 @@ func (m *Monitor) One(b *batch.Batch, address string) Reputation {
 func assess(b *batch.Batch, ip *reputation.IP) Reputation {
 	actions, _ := b.IPs.Actions(ip.Address, 0, recentActions)
 	return Reputation{
-		IP: ip.Address, Status: ip.Status, Held: ip.Held != nil, Metrics: ip.Metrics(), Concerns: ip.Findings(),
+		IP: ip.Address, Status: ip.Status, Judged: ip.Judged(), Held: ip.Held != nil, Metrics: ip.Metrics(), Concerns: ip.Findings(),
 		DNSBL: ip.DNSBL, Actions: actions, Summary: ip.Summary(), Recommendations: ip.Recommendations(),
 	}
 }

@@ -1,4 +1,5 @@
-// Package monitor keeps the sending addresses' reputation in the state, and alerts on it.
+// Package monitor watches the mail that goes out, and alerts on it: the sending addresses'
+// reputation, the rates of senders, logins and providers, and outages.
 //
 // Package reputation does the judging, in rolling windows that are not stored.
 // They are rebuilt from the end of the trail when they are first needed, and so
@@ -15,7 +16,10 @@ import (
 	"github.com/bouncetail/bouncetail/internal/alerts"
 	"github.com/bouncetail/bouncetail/internal/batch"
 	"github.com/bouncetail/bouncetail/internal/display"
+	"github.com/bouncetail/bouncetail/internal/policy"
 	"github.com/bouncetail/bouncetail/internal/reputation"
+	"github.com/bouncetail/bouncetail/internal/store"
+	"github.com/bouncetail/bouncetail/parsers"
 	"github.com/bouncetail/bouncetail/sinks"
 )
 
@@ -85,6 +89,34 @@ func (m *Monitor) Discard() {
 func (m *Monitor) Advance(b *batch.Batch) {
 	m.rebuildWindowsOnce(b)
 	m.windows.Advance(b.Now)
+	checkOutage(b, b.Now)
+}
+
+// Watch counts any attempt or complaint toward the rates and the stretched windows, ahead of Add.
+func (m *Monitor) Watch(b *batch.Batch, in *batch.Input) {
+	late := !in.Late.Delivery.IsZero()
+	// What a relay elsewhere takes has left us, and what our own filter takes has not.
+	outgoing := in.Route == parsers.Remote || in.Route == parsers.Handoff && !in.AtPrivatePeer()
+	if !outgoing || in.Key == "" || !in.Late.Scored && (late || in.Origin != reputation.Logged) {
+		return
+	}
+	deferred := in.Status == classifier.StatusDeferred
+	if !deferred && !policy.FromNullSender(in.Attempt) {
+		watchSenders(b, in)
+	}
+	if late || in.Reason == classifier.Greylisted && deferred {
+		return
+	}
+	retry := b.Trends.SetDeferred(store.HashOf(in.QueueID)^store.HashOf(in.Key), deferred)
+	watchOutage(b, in, retry)
+	if retry {
+		return
+	}
+	watchDeferrals(b, in)
+	if in.Route == parsers.Remote {
+		m.rebuildWindowsOnce(b)
+		m.windows.AddMail(in.Key, in.Attempt, in.Clock)
+	}
 }
 
 // Add counts a remote attempt, and alerts if that makes a concern. It reports

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/bouncetail/bouncetail/config"
 	"github.com/bouncetail/bouncetail/internal/display"
 )
 
@@ -26,6 +27,7 @@ type Metrics struct {
 	Codes          map[string]int `json:"distinct_rejection_reasons"`
 	MajorProviders []string       `json:"major_providers_rejecting"`
 	Status         Status         `json:"status"`
+	Judged         bool           `json:"-"` // false if there is too little mail to judge; past windows do not say
 	LastUpdated    time.Time      `json:"last_updated"`
 	Test           bool           `json:"test,omitempty"` // it holds simulated failures
 }
@@ -36,7 +38,7 @@ func (ip *IP) Metrics() Metrics {
 		IP: ip.Address, WindowStart: ip.now.Add(-ip.cfg.Window.Duration), WindowEnd: ip.now,
 		TotalSent: ip.sent(), TotalRejected: ip.rejected, HardBounces: ip.hard,
 		Domains: len(ip.domains), Codes: maps.Clone(ip.codes), MajorProviders: sorted(ip.majors),
-		Status: ip.Status, LastUpdated: ip.now, Test: ip.Testing(),
+		Status: ip.Status, Judged: ip.Judged(), LastUpdated: ip.now, Test: ip.Testing(),
 	}
 	if ip.hasRatio() {
 		m.RejectionRatio = new(ip.ratio())
@@ -63,20 +65,40 @@ func (ip *IP) ratio() float64 {
 }
 
 func (ip *IP) judge() Status {
-	c := ip.cfg
-	switch {
-	case ip.Held != nil:
+	if ip.Held != nil {
 		return Quarantine
-	case ip.sent() < c.MinSent || ip.rejected == 0:
+	}
+	return worse(ip.Stretch.Status, ip.judgeWindow())
+}
+
+func (ip *IP) judgeWindow() Status {
+	if ip.sent() < ip.cfg.MinSent || ip.rejected == 0 {
 		return Healthy
 	}
-	switch ratio, rejections := ip.ratio(), ip.count(Reputation); {
-	case ratio > c.BlacklistedRatio && len(ip.domains) >= c.BlacklistedDomains &&
-		len(ip.majors) >= c.BlacklistedProviders && rejections >= c.ReputationConcern:
+	f := figures{ip.ratio(), len(ip.domains), len(ip.majors), ip.count(Reputation)}
+	status := f.byRatio(ip.cfg)
+	if status != Healthy && ip.isChance() {
+		status = Healthy
+	}
+	if f.reputation >= ip.cfg.WarningRejections {
+		return worse(Warning, status)
+	}
+	return status
+}
+
+// figures are a share of rejections, how many domains and major providers made them, and how many are about reputation.
+type figures struct {
+	ratio                       float64
+	domains, majors, reputation int
+}
+
+func (f figures) byRatio(c *config.Reputation) Status {
+	switch {
+	case f.ratio > c.BlacklistedRatio && f.domains >= c.BlacklistedDomains && f.majors >= c.BlacklistedProviders && f.reputation >= c.ReputationConcern:
 		return Blacklisted
-	case ratio > c.QuarantineRatio && len(ip.domains) >= c.QuarantineDomains:
+	case f.ratio > c.QuarantineRatio && f.domains >= c.QuarantineDomains:
 		return Quarantine
-	case ratio > c.WarningRatio || rejections >= c.WarningRejections:
+	case f.ratio > c.WarningRatio:
 		return Warning
 	}
 	return Healthy
@@ -88,6 +110,8 @@ func (ip *IP) Summary() string {
 	switch sent := display.Count(ip.sent()); {
 	case ip.Held != nil:
 		return strings.TrimSuffix(fmt.Sprintf("Quarantined by %s: %s", ip.Held.TriggeredBy, ip.Held.Reason), ": ")
+	case rank(ip.Stretch.Status) > rank(ip.judgeWindow()), ip.sent() < ip.cfg.MinSent && ip.Judged():
+		return ip.stretchSummary()
 	case !ip.hasRatio():
 		text = fmt.Sprintf("%s rejected in %s; only failures are reported, so there is no ratio", display.Count(ip.rejected), ip.cfg.Window)
 	case ip.sent() < ip.cfg.MinSent:

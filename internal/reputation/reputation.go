@@ -1,7 +1,8 @@
 // Package reputation judges each sending address by a rolling window of its
-// remote attempts, in which each message and recipient counts once.
+// remote attempts, in which each message and recipient counts once, and by one that
+// stretches over up to seven days.
 //
-// It does no I/O and reads no clock. Of a window it stores only the deliveries,
+// It does no I/O and reads no clock. Of the rolling window it stores only the deliveries,
 // as counts; the failures are given to Recall again after a restart.
 package reputation
 
@@ -59,6 +60,7 @@ type IP struct {
 	LastAttempt time.Time   `json:"last_attempt,omitzero"`
 	LastLogged  time.Time   `json:"last_logged,omitzero"`
 	NextHistory time.Time   `json:"next_history,omitzero"` // when the window is next put on record
+	Stretch     Stretch     `json:"stretch,omitzero"`
 
 	cfg *config.Reputation
 	now time.Time // the end of the window
@@ -233,6 +235,7 @@ func (m *Monitor) Advance(now time.Time) {
 	for _, ip := range m.ips {
 		m.rewind(ip, now)
 		m.advance(ip, now)
+		ip.judgeStretch(now)
 		m.Judge(ip, now)
 		if !ip.LastAttempt.IsZero() && now.Sub(ip.LastAttempt) > forgetAfter && ip.Held == nil {
 			delete(m.ips, ip.Address)
@@ -247,6 +250,7 @@ func (m *Monitor) rewind(ip *IP, now time.Time) {
 	if length := m.cfg.Window.Duration; ip.LastAttempt.Sub(now) >= length {
 		m.slide(ip, ip.LastAttempt.Add(2*length))
 		ip.LastAttempt, ip.LastLogged, ip.now = now, now, now
+		ip.Stretch = Stretch{}
 	}
 }
 
@@ -279,7 +283,11 @@ func (m *Monitor) slide(ip *IP, now time.Time) {
 // Judge brings an address's status up to date.
 func (m *Monitor) Judge(ip *IP, at time.Time) {
 	was := ip.Status
-	if ip.Status = ip.judge(); ip.Status == was {
+	ip.Status = ip.judge()
+	if ip.Status != Healthy && !ip.Testing() {
+		ip.Stretch.earn(ip.judgeWindow(), at)
+	}
+	if ip.Status == was {
 		return
 	}
 	by := "automatic"

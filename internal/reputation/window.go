@@ -71,7 +71,7 @@ func newWindow() window {
 func newFailure(key string, a *parsers.Attempt, at time.Time, major string) *failure {
 	f := &failure{
 		at: at, pair: pairOf(key, a), hard: a.Class == classifier.Hard, concern: concernOf(a),
-		rejected: a.Class == classifier.Block && a.Reason != classifier.MessageTooLarge && a.Reason != classifier.MessageInvalid,
+		rejected: isRejection(a),
 	}
 	if f.rejected || f.concern != None {
 		f.domain, f.major = strings.Clone(policy.Domain(key)), major

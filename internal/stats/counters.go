@@ -17,6 +17,8 @@ type Counters struct {
 	failures, webhookEvents, refusals                *metrics.Family
 	ips, codes, domains, providerDomains, eventTypes capped
 	reports, complaints                              *metrics.Family
+	senderMails, loginMails                          *metrics.Family
+	senders, logins                                  capped
 	conversions, timeToSuppress                      *metrics.Family
 	sinkEvents, sinkErrors                           *metrics.Family
 }
@@ -33,7 +35,7 @@ var reasons = []classifier.Reason{
 
 // NewCounters returns counters at zero, for a given version of the program.
 func NewCounters(version string) *Counters {
-	c := &Counters{ips: capped{}, codes: capped{}, domains: capped{}, providerDomains: capped{}, eventTypes: capped{}}
+	c := &Counters{ips: capped{}, codes: capped{}, domains: capped{}, providerDomains: capped{}, eventTypes: capped{}, senders: capped{}, logins: capped{}}
 	s := &c.set
 	s.Gauge("bouncetail_build_info", "The running version.", "version", "go_version").Add(1, version, runtime.Version())
 	c.attempts = s.Counter("bouncetail_attempts_total", "Delivery attempts.", "mta", "status", "class", "reason", "provider")
@@ -41,6 +43,10 @@ func NewCounters(version string) *Counters {
 	for _, reason := range reasons {
 		c.addMails(reason, 0)
 	}
+	c.senderMails = s.Counter("bouncetail_sender_mails_total", "Mails as in bouncetail_mails_total, and complaints, by the domain of their sender.", "sender", "class")
+	c.loginMails = s.Counter("bouncetail_login_mails_total", "The same by the login that handed them in.", "auth_user", "class")
+	c.senderMails.Add(0, "none", string(classifier.Delivered))
+	c.loginMails.Add(0, "none", string(classifier.Delivered))
 	c.failures = s.Counter("bouncetail_smtp_failures_total", "Failed remote attempts.", "ip", "enhanced_code", "domain")
 	c.webhookEvents = s.Counter("bouncetail_webhook_events_total", "Events received from Stalwart's webhook.", "event_type", "status")
 	c.refusals = s.Counter("bouncetail_requests_refused_total", "Requests to the webhook or the hook for Stalwart that were refused.", "route", "status")

@@ -21,6 +21,7 @@ type Tally struct {
 	mails         map[classifier.Reason]int
 	lines         map[string]Lines
 	dropped       map[string]int
+	senderMails   map[[3]string]int
 	reports       map[string]int
 	complaints    map[string]int
 	delays        []time.Duration
@@ -48,7 +49,7 @@ func (t *Tally) Discard() {
 	*t = Tally{
 		counters: t.counters, mails: map[classifier.Reason]int{}, failures: map[[3]string]int{}, webhookEvents: map[[2]string]int{},
 		attempts: map[attemptLabels]int{}, lines: map[string]Lines{}, dropped: map[string]int{},
-		reports: map[string]int{}, complaints: map[string]int{},
+		reports: map[string]int{}, complaints: map[string]int{}, senderMails: map[[3]string]int{},
 	}
 }
 
@@ -76,6 +77,10 @@ func (t *Tally) Publish() {
 	for sink, n := range t.dropped {
 		c.sinkEvents.Add(float64(n), sink, "dropped")
 	}
+	for k, n := range t.senderMails {
+		c.senderMails.Add(float64(n), k[0], k[2])
+		c.loginMails.Add(float64(n), k[1], k[2])
+	}
 	for match, n := range t.reports {
 		c.reports.Add(float64(n), match)
 	}
@@ -96,6 +101,12 @@ func (t *Tally) AddAttempt(a *parsers.Attempt) {
 
 // AddMail counts a remote mail that has ended.
 func (t *Tally) AddMail(a *parsers.Attempt) { t.mails[a.Reason]++ }
+
+// AddSenderMail counts a remote mail that has ended, or a complaint, by whose it is.
+func (t *Tally) AddSenderMail(sender, login string, class classifier.Class) {
+	c := t.counters
+	t.senderMails[[3]string{c.senders.label(cmp.Or(sender, "none")), c.logins.label(cmp.Or(login, "none")), string(class)}]++
+}
 
 // AddFailure counts a failed remote attempt to a domain.
 func (t *Tally) AddFailure(a *parsers.Attempt, domain string) {
@@ -157,7 +168,7 @@ func (c capped) label(value string) string {
 	if known, ok := c[value]; ok {
 		return known
 	}
-	if len(c) >= maxLabelValues || value == "" || len(value) > 100 || strings.Trim(value, "abcdefghijklmnopqrstuvwxyz0123456789.:-_") != "" {
+	if len(c) >= maxLabelValues || value == "" || len(value) > 100 || strings.Trim(value, "abcdefghijklmnopqrstuvwxyz0123456789.:-_@+") != "" {
 		return "other"
 	}
 	value = strings.Clone(value)

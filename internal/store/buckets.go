@@ -48,6 +48,8 @@ const (
 	missed                      // source name: stamped logfile.Missed as JSON
 	reports                     // slot: stamped Report as JSON
 	overturned                  // hash of an address: stamped overturning as JSON
+	trends                      // kind of group, space, name: stamped Group as JSON
+	deferred                    // hash of a mail that waits for another try: a stamp
 	bucketCount
 
 	// firstBuckets is how many buckets every state has had. One that lacks any of them is damaged.
@@ -100,6 +102,8 @@ func init() {
 		missed:     {name: "missed", maxAge: 7 * day, maxCount: 1000, decode: stampedJSON[logfile.Missed]},
 		reports:    {name: "reports", maxAge: 7 * day, maxCount: MaxWaitingReports, decode: stampedJSON[Report]},
 		overturned: {name: "overturned", maxAge: 400 * day, maxCount: 1_000_000, decode: stampedJSON[overturning]},
+		trends:     {name: "trends", maxAge: 7 * day, maxCount: 20_000, decode: stampedJSON[Group]},
+		deferred:   {name: "deferred", maxAge: 14 * day, maxCount: 1_000_000},
 
 		// Their bounds are configured, so History and Known keep them.
 		history:       {name: "history", appended: true, decode: checkBlock},

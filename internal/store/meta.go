@@ -22,6 +22,7 @@ type Totals struct {
 	// Entries counts the list. Recipients.Set keeps it.
 	Entries map[policy.State]map[classifier.Reason]int `json:"entries,omitempty"`
 	Reports ReportTotals                               `json:"reports,omitzero"`
+	Outage  Outage                                     `json:"outage,omitzero"`
 }
 
 // Totals returns the totals, for the caller to read and change.

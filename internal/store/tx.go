@@ -33,6 +33,7 @@ type Tx struct {
 	Brake      Brake
 	Recent     Recent
 	Rates      Rates
+	Trends     Trends
 	IPs        IPs
 	Alerts     Alerts
 	Outbox     Outbox
@@ -69,7 +70,7 @@ func (tx *Tx) Discard() {
 	*tx = Tx{
 		Now: tx.Now, store: tx.store, err: tx.err, written: tx.written,
 		Sources: Sources{tx: tx}, Recipients: Recipients{tx: tx}, Review: Review{tx: tx}, Reports: Reports{tx: tx}, Trail: Trail{tx: tx},
-		Domains: Domains{tx: tx}, Recent: Recent{tx: tx}, Rates: Rates{tx: tx}, IPs: IPs{tx: tx},
+		Domains: Domains{tx: tx}, Recent: Recent{tx: tx}, Rates: Rates{tx: tx}, IPs: IPs{tx: tx}, Trends: Trends{tx: tx},
 		Alerts: Alerts{tx: tx}, Outbox: Outbox{tx: tx}, History: History{tx: tx}, Known: Known{tx: tx}, Brake: Brake{tx: tx},
 	}
 }
@@ -99,7 +100,7 @@ const maxScattered = 3000
 // that falls among many others costs a whole page of memory until then.
 func (tx *Tx) Full() bool {
 	scattered := len(tx.writes[recipients]) + len(tx.writes[messages]) + len(tx.writes[review]) +
-		(len(tx.Domains.seconds.changed)+len(tx.Brake.scopes.changed))/4
+		(len(tx.Domains.seconds.changed)+len(tx.Brake.scopes.changed)+len(tx.Trends.groups.changed)+len(tx.writes[deferred]))/4
 	return scattered >= maxScattered || len(tx.writes[trail]) >= 6*maxScattered
 }
 
@@ -139,6 +140,7 @@ func (tx *Tx) Commit() error {
 // saveParts adds to the writes what the parts have kept at hand.
 func (tx *Tx) saveParts() {
 	tx.Rates.save()
+	tx.Trends.save()
 	tx.Recent.save()
 	tx.Domains.save()
 	tx.Brake.save()
