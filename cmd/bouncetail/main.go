@@ -54,6 +54,7 @@ func rootCommand() *cobra.Command {
 	)
 	root.SilenceErrors, root.SilenceUsage = true, true
 	root.Version = buildVersion()
+	fitHelp(root)
 	flags := root.PersistentFlags()
 	flags.StringVar(&e.configPath, "config", "", "read the configuration from `FILE` (default "+daemon.SystemConfig+", if it exists)")
 	flags.StringVar(&e.stateDir, "state-dir", "", "keep the state in `DIR`")

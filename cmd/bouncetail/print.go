@@ -18,22 +18,37 @@ const alignRows = 5000
 // A printer writes a command's result to stdout: as JSON, or for a person. A
 // write error is returned by close.
 type printer struct {
-	out     *bufio.Writer
-	table   *tabwriter.Writer
-	encoder *json.Encoder // nil without --json
-	columns []string      // not printed yet
-	empty   string
-	rows    int
-	err     error
+	out      *bufio.Writer
+	table    *tabwriter.Writer
+	fitted   *fittedTable  // takes the place of table, for columns on a terminal
+	terminal bool          // stdout is one
+	encoder  *json.Encoder // nil without --json
+	columns  []string      // not printed yet
+	empty    string
+	rows     int
+	err      error
 }
 
 // printer returns a printer for a table with those columns, if any.
 func (e *env) printer(columns ...string) *printer {
 	p := &printer{out: bufio.NewWriterSize(os.Stdout, 64<<10), columns: columns}
 	p.table = tabwriter.NewWriter(p.out, 0, 0, 2, ' ', 0)
+	width := terminalWidth()
+	p.terminal = width > 0
+	if p.terminal && len(columns) > 0 {
+		p.fitted = &fittedTable{width: width}
+	}
 	if e.json {
 		p.encoder = json.NewEncoder(p.out)
 		p.encoder.SetEscapeHTML(false)
+	}
+	return p
+}
+
+// onTerminal sets the columns that a terminal gets in place of those for a pipe.
+func (p *printer) onTerminal(columns ...string) *printer {
+	if p.terminal {
+		p.columns = columns
 	}
 	return p
 }
@@ -54,7 +69,10 @@ func (p *printer) item(v any, text func()) {
 }
 
 // row prints cells in aligned columns. Whatever they hold stays text.
-func (p *printer) row(cells ...string) {
+func (p *printer) row(cells ...string) { p.rowWithNote("", cells...) }
+
+// rowWithNote is like row. In a table on a terminal, the note is wrapped below the cells.
+func (p *printer) rowWithNote(note string, cells ...string) {
 	if columns := p.columns; len(columns) > 0 {
 		p.columns = nil
 		p.row(columns...)
@@ -62,8 +80,13 @@ func (p *printer) row(cells ...string) {
 	for i, cell := range cells {
 		cells[i] = display.Line(cell)
 	}
-	fmt.Fprintln(p.table, strings.TrimRight(strings.Join(cells, "\t"), "\t"))
-	if p.rows++; p.rows%alignRows == 0 {
+	if p.fitted != nil {
+		p.fitted.add(cells, note)
+	} else {
+		fmt.Fprintln(p.table, strings.TrimRight(strings.Join(cells, "\t"), "\t"))
+	}
+	p.rows++
+	if p.rows%alignRows == 0 {
 		p.flush()
 	}
 }
@@ -90,6 +113,9 @@ func (p *printer) wrapped(name, value string, width int) {
 func (p *printer) line(format string, args ...any) { p.row(fmt.Sprintf(format, args...)) }
 
 func (p *printer) flush() {
+	if p.fitted != nil {
+		p.fitted.flush(p.out)
+	}
 	if err := errors.Join(p.table.Flush(), p.out.Flush()); p.err == nil {
 		p.err = err
 	}

@@ -14,6 +14,7 @@ import (
 	"github.com/bouncetail/bouncetail/internal/dnsbl"
 	"github.com/bouncetail/bouncetail/internal/fault"
 	"github.com/bouncetail/bouncetail/internal/monitor"
+	"github.com/bouncetail/bouncetail/internal/reputation"
 )
 
 func reputationCommand(e *env) *cobra.Command {
@@ -24,18 +25,32 @@ func reputationCommand(e *env) *cobra.Command {
 				return ask(cmd, e, http.MethodGet, "/api/ips/"+url.PathEscape(args[0])+"/reputation", nil, printReputation)
 			}
 			health, err := fetch[api.Health](cmd, e, http.MethodGet, "/api/dashboard/ip-health", nil)
-			p := e.printer("IP", "STATUS", "WHY").orElse(e.orOnHub("No remote mail has been seen."))
+			p := e.printer("IP", "STATUS", "WHY").onTerminal("IP", "STATUS").orElse(e.orOnHub("No remote mail has been seen."))
 			for _, r := range health.IPs {
-				p.item(r, func() { p.row(r.IP, string(r.Status), r.Summary) })
+				p.item(r, func() {
+					if p.terminal {
+						p.rowWithNote(r.Summary, r.IP, standing(p, r))
+					} else {
+						p.row(r.IP, standing(p, r), r.Summary)
+					}
+				})
 			}
 			return p.close(err)
 		},
 	}
 }
 
+// standing returns an address's status. A person is not told that it is healthy for want of mail.
+func standing(p *printer, r monitor.Reputation) string {
+	if p.terminal && r.Status == reputation.Healthy && !r.Judged {
+		return "too little to judge"
+	}
+	return string(r.Status)
+}
+
 func printReputation(p *printer, r monitor.Reputation) {
 	p.field("ip", r.IP)
-	p.field("status", string(r.Status))
+	p.field("status", standing(p, r))
 	p.paragraph("why", r.Summary)
 	p.field("dead", fmt.Sprintf("%s of %s sent", display.Count(r.Metrics.HardBounces), display.Count(r.Metrics.TotalSent)))
 	for _, f := range r.Concerns {

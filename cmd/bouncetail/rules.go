@@ -40,8 +40,14 @@ and compared with the verdict that it got. Nothing is changed.`,
 }
 
 func listRules(cmd *cobra.Command, e *env) error {
-	p := e.printer("ID", "REASON", "FILE", "WHEN")
-	text := func(p *printer, r classifier.Rule) { p.row(r.ID, string(r.Reason), r.File, r.When) }
+	p := e.printer("ID", "REASON", "FILE", "WHEN").onTerminal("ID", "REASON", "FILE")
+	text := func(p *printer, r classifier.Rule) {
+		if p.terminal {
+			p.rowWithNote(r.When, r.ID, string(r.Reason), r.File)
+		} else {
+			p.row(r.ID, string(r.Reason), r.File, r.When)
+		}
+	}
 	cfg, err := e.load(e.configFile())
 	if err != nil {
 		return err

@@ -50,8 +50,11 @@ func run(ctx context.Context, e *env, o daemon.Options) error {
 	o.HasConfigFile = path != ""
 	o.Version = buildVersion()
 	o.Log = newLogger()
-	if path == "" && isTerminal(os.Stderr) {
-		o.TrialToken = rand.Text()
+	if isTerminal(os.Stderr) {
+		o.Terminal = os.Stderr
+		if path == "" {
+			o.TrialToken = rand.Text()
+		}
 	}
 	return daemon.Run(ctx, o, hangups)
 }

@@ -3,6 +3,7 @@ package main
 import (
 	"cmp"
 	"encoding/csv"
+	"fmt"
 	"os"
 	"strconv"
 	"time"
@@ -73,11 +74,9 @@ Maildir. Logs are read oldest first. Without one, stdin is read.`,
 			if err != nil {
 				return err
 			}
-			p := e.printer("TIME", "STATUS", "CLASS", "REASON", "RECIPIENT", "DIAGNOSTIC")
+			p := e.printer("TIME", "STATUS", "CLASS", "REASON", "RECIPIENT", "DIAGNOSTIC").onTerminal("TIME", "REASON", "RECIPIENT")
 			show := func(a *parsers.Attempt) error {
-				p.item(a, func() {
-					p.row(a.Time.Format(time.DateTime), string(a.Status), string(a.Class), string(a.Reason), a.Recipient, cmp.Or(a.Diagnostic, "-"))
-				})
+				p.item(a, func() { printAttempt(p, a) })
 				return p.err
 			}
 			if asCSV {
@@ -90,6 +89,19 @@ Maildir. Logs are read oldest first. Without one, stdin is read.`,
 	f.register(cmd)
 	cmd.Flags().BoolVar(&asCSV, "csv", false, "print CSV that is safe to open in a spreadsheet")
 	return cmd
+}
+
+func printAttempt(p *printer, a *parsers.Attempt) {
+	at := a.Time.Format(time.DateTime)
+	diagnostic := cmp.Or(a.Diagnostic, "-")
+	switch {
+	case !p.terminal:
+		p.row(at, string(a.Status), string(a.Class), string(a.Reason), a.Recipient, diagnostic)
+	case a.Class == classifier.Delivered:
+		p.row(at, string(a.Reason), a.Recipient)
+	default:
+		p.rowWithNote(fmt.Sprintf("%s, %s: %s", a.Status, a.Class, diagnostic), at, string(a.Reason), a.Recipient)
+	}
 }
 
 // attemptsAsCSV returns a function that writes an attempt, and before the first the header.

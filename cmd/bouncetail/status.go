@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"net/http"
 
 	"github.com/spf13/cobra"
@@ -69,6 +70,10 @@ func printStatus(p *printer, st service.Status) {
 		label := "ALERT"
 		if alert.Test {
 			label = "TEST ALERT"
+		}
+		if p.terminal {
+			p.row(label, alert.Severity+", since "+display.Time(cmp.Or(alert.Since, alert.RaisedAt)))
+			label = ""
 		}
 		p.paragraph(label, alert.Summary+". "+alert.Remedy)
 	}

@@ -75,10 +75,14 @@ func addQueryFlags(cmd *cobra.Command, usages map[string]string) func() (url.Val
 }
 
 func (e *env) entryPrinter() *printer {
-	return e.printer("RECIPIENT", "STATE", "REASON", "SOURCE", "SINCE", "UNTIL")
+	return e.printer("RECIPIENT", "STATE", "REASON", "SOURCE", "SINCE", "UNTIL").onTerminal("SINCE", "STATE", "REASON", "RECIPIENT")
 }
 
 func printEntry(p *printer, entry *policy.Entry) {
+	if p.terminal {
+		printNarrowEntry(p, entry)
+		return
+	}
 	until := "for good"
 	if entry.ExpiresAt != nil {
 		until = display.Time(*entry.ExpiresAt)
@@ -87,6 +91,22 @@ func printEntry(p *printer, entry *policy.Entry) {
 		until += " (provisional)"
 	}
 	p.row(entry.Recipient, string(entry.State), string(entry.Reason), string(entry.Source), display.Time(entry.CreatedAt), until)
+}
+
+// printNarrowEntry names an entry's source and end only if it is not automatic and for good, as most are.
+func printNarrowEntry(p *printer, entry *policy.Entry) {
+	state := string(entry.State)
+	if entry.Provisional {
+		state = "provisional"
+	}
+	var notes []string
+	if entry.Source != policy.Automatic {
+		notes = append(notes, string(entry.Source))
+	}
+	if entry.ExpiresAt != nil {
+		notes = append(notes, "until "+display.Time(*entry.ExpiresAt))
+	}
+	p.rowWithNote(strings.Join(notes, ", "), entry.CreatedAt.Local().Format(time.DateOnly), state, string(entry.Reason), entry.Recipient)
 }
 
 func listCommand(e *env) *cobra.Command {

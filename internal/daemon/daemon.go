@@ -7,6 +7,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"log/slog"
 	"os"
 
@@ -40,8 +41,10 @@ type Options struct {
 	DryRun bool
 	// TrialToken, if set, signs a person at the terminal in to the dashboard.
 	TrialToken string
-	Version    string
-	Log        *slog.Logger
+	// Terminal, if set, is where a person reads what the run has done. With a TrialToken it must be set.
+	Terminal io.Writer
+	Version  string
+	Log      *slog.Logger
 }
 
 // A daemon is what lasts while one configuration replaces another.

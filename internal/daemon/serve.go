@@ -8,7 +8,6 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
-	"os"
 	"time"
 
 	"golang.org/x/net/netutil"
@@ -70,6 +69,13 @@ func (d *daemon) runAgent(ctx context.Context, s setup) error {
 		}
 		defer s.node.Close()
 	}
+	summary := summary{daemon: d, service: svc}
+	if d.Terminal != nil {
+		summary.before, err = svc.Status(ctx)
+		if err != nil {
+			return err
+		}
+	}
 	ctx, stop := context.WithCancel(ctx)
 	g, ctx := errgroup.WithContext(ctx)
 	g.Go(func() error {
@@ -106,7 +112,8 @@ func (d *daemon) runAgent(ctx context.Context, s setup) error {
 		}
 		d.Log.Info("serving the API and the dashboard", "url", url)
 		if d.TrialToken != "" { // For the person at the terminal, and not for a log.
-			fmt.Fprintf(os.Stderr, "\nDashboard: %s/login?token=%s\n\n", url, d.TrialToken)
+			summary.link = url + "/login?token=" + d.TrialToken
+			fmt.Fprintf(d.Terminal, "\nDashboard: %s\n\n", summary.link) // A long backlog can be watched there.
 		}
 		g.Go(func() error { return d.serveHTTP(ctx, l, s.publicRoutes(svc, routes, spool)) })
 	}
@@ -119,7 +126,14 @@ func (d *daemon) runAgent(ctx context.Context, s setup) error {
 	}
 	d.notify("READY=1") // Before the backlog is read, which may take longer than systemd waits.
 	background(func() { d.feedWatchdog(ctx, svc.Agent) })
-	return g.Wait()
+	if d.Terminal != nil && !d.Once {
+		background(func() { summary.printWhenCaughtUp(ctx) })
+	}
+	err = g.Wait()
+	if err == nil && d.Terminal != nil && d.Once {
+		return summary.printAtEnd(ctx)
+	}
+	return err
 }
 
 // publicRoutes puts guards before the API, and adds the dashboard.
