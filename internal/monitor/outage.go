@@ -46,6 +46,7 @@ func watchOutage(b *batch.Batch, in *batch.Input, retry bool) {
 	}
 	o.Last = in.Clock
 	o.Mails += oneIf(!retry)
+	o.Queued = o.Queued || in.Status == classifier.StatusDeferred
 	o.Sample = strings.Clone(in.Diagnostic)
 	domain := policy.Domain(in.Key)
 	o.Domains = addFew(o.Domains, domain)
@@ -72,6 +73,9 @@ func checkOutage(b *batch.Batch, now time.Time) {
 	until := o.Last.Add(silenceEnds)
 	if open := b.Alerts.Open()[outageKey]; open != nil && o.Alerted {
 		alerts.EndAt(b, open, until)
+	}
+	if !o.Queued {
+		now = o.Last // With nothing left to deliver, silence is no sign that the trouble lasts.
 	}
 	if o.Alerted || o.Mails < outageMails || len(o.Domains) < outageDomains || now.Sub(o.Since) < outageLasts {
 		return

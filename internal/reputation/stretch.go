@@ -18,6 +18,7 @@ const (
 	// fewer mails, chance alone would cross a mark of a few percent every other day.
 	stretchFactor = 10
 	maxRejections = 16
+	longSilence   = 3 * time.Hour
 )
 
 // A Stretch is an address's mail over up to seven days, for when its window holds too little.
@@ -68,11 +69,22 @@ func (ip *IP) stretched(now time.Time) trend.Window {
 // judgeStretch lets the status rise at its marks, but fall only at half of them, and
 // once it has not been earned for resolve_after.
 func (ip *IP) judgeStretch(now time.Time) {
+	ip.startAfresh(now)
 	s, w := &ip.Stretch, ip.stretched(now)
 	s.earn(ip.judgeMails(w), now)
 	if rank(s.Status) > rank(Healthy) && now.Sub(s.EarnedAt).Abs() >= ip.cfg.ResolveAfter.Duration {
 		// Which receivers the latest few rejections came from is no reason to fall.
 		s.Status = better(s.Status, figures{2 * w.Rate(), maxRejections, maxRejections, maxRejections}.byRatio(ip.cfg))
+	}
+}
+
+// startAfresh forgets what came before a long silence, once the mail since is enough to judge by itself.
+func (ip *IP) startAfresh(now time.Time) {
+	s := &ip.Stretch
+	recent := s.Window(now, longSilence, 0)
+	if recent.Mails >= ip.cfg.MinSent && now.Sub(recent.Start) <= ip.cfg.Window.Duration && s.StartsBefore(recent.Start) {
+		s.DropBefore(recent.Start)
+		s.Status = ""
 	}
 }
 

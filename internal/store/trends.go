@@ -42,7 +42,9 @@ type Outage struct {
 	Domains   []string `json:"domains,omitempty"`
 	Receivers []string `json:"receivers,omitempty"`
 	Sample    string   `json:"sample,omitempty"`
-	Alerted   bool     `json:"alerted,omitempty"`
+	// Queued says that some of it waits for another try.
+	Queued  bool `json:"queued,omitempty"`
+	Alerted bool `json:"alerted,omitempty"`
 	// PreviousEnd is when the last one ended.
 	PreviousEnd time.Time `json:"previous_end,omitzero"`
 }

@@ -51,7 +51,7 @@ func (s *Series) Add(at time.Time, mails, bad int, mark float64) (newStep bool) 
 
 // compact makes room for a step.
 func (s *Series) compact(now int64) {
-	s.Steps = slices.DeleteFunc(s.Steps, func(step Step) bool { return now-step[0] > int64(MaxStretch.Seconds()) })
+	s.DropBefore(time.Unix(now, 0).Add(-MaxStretch))
 	if len(s.Steps) == 0 {
 		s.Excess = 0
 	}
@@ -72,6 +72,11 @@ func (s *Series) compact(now int64) {
 
 // StartsBefore reports whether the series has mails from before a time.
 func (s *Series) StartsBefore(t time.Time) bool { return len(s.Steps) > 0 && s.Steps[0][0] < t.Unix() }
+
+// DropBefore forgets the steps that begin before a time.
+func (s *Series) DropBefore(t time.Time) {
+	s.Steps = slices.DeleteFunc(s.Steps, func(step Step) bool { return step[0] < t.Unix() })
+}
 
 // IsAhead reports whether the series was written while the clock was far ahead of now.
 func (s *Series) IsAhead(now time.Time) bool {
