@@ -171,10 +171,11 @@ func (all tries) overturnedBy(claim *parsers.Attempt) (*parsers.Attempt, Match) 
 	toldBefore := slices.ContainsFunc(all[:i], func(a *parsers.Attempt) bool {
 		return !isLogged(a) && (a.Status == claim.Status || !complaint && isFinalFailure(a.Status))
 	})
-	ourOwnNotice := !complaint && slices.ContainsFunc(all, func(a *parsers.Attempt) bool {
-		return a == last && a.Status != classifier.StatusSent && a.Status != classifier.StatusDeferred ||
-			isLogged(a) && a.Status == classifier.StatusDeferred && claim.Status == classifier.StatusDeferred
-	})
+	// Our own server sends notices too, of what its log has already.
+	ourOwnNotice := !complaint && last.Status != classifier.StatusSent && last.Status != classifier.StatusDeferred
+	if claim.Status == classifier.StatusDeferred && slices.ContainsFunc(all, isDeferral) {
+		ourOwnNotice = true
+	}
 	switch {
 	case toldBefore, ourOwnNotice:
 		return last, Repeated
@@ -183,6 +184,8 @@ func (all tries) overturnedBy(claim *parsers.Attempt) (*parsers.Attempt, Match) 
 	}
 	return nil, Unmatched
 }
+
+func isDeferral(a *parsers.Attempt) bool { return a.Status == classifier.StatusDeferred }
 
 // overturn sees that a delivery no longer makes its recipient known. Neither do the
 // others that have bounced since.

@@ -2,7 +2,6 @@ package reputation
 
 import (
 	"fmt"
-	"slices"
 	"strings"
 	"time"
 
@@ -124,7 +123,17 @@ func (ip *IP) judgeMails(w trend.Window) Status {
 	return f.byRatio(ip.cfg)
 }
 
-func rank(s Status) int { return slices.Index([]Status{Healthy, Warning, Quarantine, Blacklisted}, s) }
+func rank(s Status) int {
+	switch s {
+	case Warning:
+		return 1
+	case Quarantine:
+		return 2
+	case Blacklisted:
+		return 3
+	}
+	return 0
+}
 
 func worse(a, b Status) Status {
 	if rank(a) > rank(b) {
