@@ -44,12 +44,20 @@ var sinkTypes = map[string]struct{ needs, takes, events []string }{
 		takes:  []string{"url", "secret_file", "events", "timeout"},
 		events: []string{"alert.*"},
 	},
+	"email": {
+		needs:  []string{"url", "from", "to"},
+		takes:  []string{"user", "secret_file", "events", "timeout"},
+		events: []string{"alert.*", "digest"},
+	},
 	"pagerduty": {
 		needs:  []string{"secret_file"},
 		takes:  []string{"url", "timeout"},
 		events: []string{"alert.*"},
 	},
 }
+
+// commonSinkKeys apply to every type of sink.
+var commonSinkKeys = []string{"name", "type", "senders"}
 
 var (
 	eventTypes   = []string{sinks.SuppressionAdded, sinks.SuppressionRemoved, sinks.AlertRaised, sinks.AlertResolved, sinks.AttemptFailed, sinks.ComplaintReceived}
@@ -64,7 +72,13 @@ func (s Sink) EventTypes() []string {
 	if s.Events == nil {
 		return selected(sinkTypes[s.Type].events...)
 	}
-	return selected(s.Events...)
+	types := selected(s.Events...)
+	if s.Type == "email" {
+		// A mail about a failure could fail in its turn, so there is no more to choose from than the default.
+		possible := selected(sinkTypes[s.Type].events...)
+		types = slices.DeleteFunc(types, func(t string) bool { return !slices.Contains(possible, t) })
+	}
+	return types
 }
 
 func selected(patterns ...string) []string {
@@ -233,7 +247,7 @@ func (p *problems) sink(at string, s Sink, earlier []Sink) {
 		switch {
 		case needed && value.IsZero():
 			p.add(at+key, "is missing: a %s sink needs it", s.Type)
-		case !needed && !value.IsZero() && key != "name" && key != "type" && !slices.Contains(kind.takes, key):
+		case !needed && !value.IsZero() && !slices.Contains(commonSinkKeys, key) && !slices.Contains(kind.takes, key):
 			p.add(at+key, "does not apply to a %s sink: remove it", s.Type)
 		}
 	}
@@ -244,8 +258,17 @@ func (p *problems) sink(at string, s Sink, earlier []Sink) {
 		p.add(at+"events", "is empty, so the sink would get nothing: remove the key for the default")
 	}
 	for _, pattern := range s.Events {
-		if len(selected(pattern)) == 0 {
-			p.add(at+"events", "%q matches none of %s", pattern, strings.Join(eventTypes, ", "))
+		if len(Sink{Type: s.Type, Events: []string{pattern}}.EventTypes()) == 0 {
+			possible := Sink{Type: s.Type, Events: []string{"*"}}.EventTypes()
+			p.add(at+"events", "%q matches none of %s", pattern, strings.Join(possible, ", "))
+		}
+	}
+	if s.Senders != nil && len(s.Senders) == 0 {
+		p.add(at+"senders", "is empty: name the senders, or remove the key for everyone's events")
+	}
+	for _, sender := range s.Senders {
+		if sender == "" || strings.HasSuffix(sender, "@") || strings.ContainsAny(sender, " \t,;") {
+			p.add(at+"senders", `%q is not one address, domain or pattern, such as "*@example.com"`, sender)
 		}
 	}
 }

@@ -113,27 +113,34 @@ type Source struct {
 type Sink struct {
 	// Name names the sink's queue and must be unique. It defaults to Type.
 	Name string `toml:"name"`
-	// Type is "webhook", "file", "table", "listmonk", "slack" or "pagerduty". Load
-	// rejects a key that does not apply to the type.
+	// Type is "webhook", "file", "table", "listmonk", "slack", "pagerduty" or "email".
+	// Load rejects a key that does not apply to the type.
 	Type string `toml:"type"`
 	// Events lists the types of event, or patterns such as "alert.*", that a webhook,
-	// a file or Slack gets. Nil means the default of the sink's type, which
-	// [Sink.EventTypes] returns.
+	// a file, Slack or an email sink gets. Nil means the default of the sink's type,
+	// which [Sink.EventTypes] returns.
 	Events []string `toml:"events"`
+	// Senders limits the sink to the events about the mail of these envelope senders:
+	// addresses, domains, or patterns in which "*" stands for any text.
+	Senders []string `toml:"senders"`
 	// Path is the file that a file or table sink writes.
 	Path string `toml:"path"`
-	// URL is where the sink posts its events.
+	// URL is where the sink posts its events, or the SMTP server of an email sink.
 	URL string `toml:"url"`
 	// SecretFile is the file that holds the webhook's secret, listmonk's token,
-	// Slack's URL or PagerDuty's routing key.
+	// Slack's URL, PagerDuty's routing key or the SMTP password.
 	SecretFile string `toml:"secret_file"`
 	// Headers are added to each request of a webhook.
 	Headers map[string]string `toml:"headers"`
 	// Timeout limits one request. Zero means 15 seconds.
 	Timeout Duration `toml:"timeout"`
 
-	// User is listmonk's API user.
+	// User is listmonk's API user, or the SMTP login.
 	User string `toml:"user"`
+	// From is the address that an email sink sends from.
+	From string `toml:"from"`
+	// To lists the addresses that an email sink sends to.
+	To []string `toml:"to"`
 	// Format is the syntax of a table: "postfix", the default, or "exim".
 	Format string `toml:"format"`
 	// Command is a program and its arguments, run after a table is written.

@@ -63,6 +63,7 @@ type Agent struct {
 	history    *history.Keeper
 	desk       *late.Desk
 	forwarder  Forwarder
+	ownMail    ownMail
 	sources    sources
 	// arrivals tells the loop that some source may have a chunk for it.
 	arrivals chan struct{}
@@ -92,6 +93,7 @@ func New(o Options) (*Agent, error) {
 		classifier: o.Classifier,
 		history:    history.NewKeeper(o.Config),
 		forwarder:  o.Forwarder,
+		ownMail:    newOwnMail(o.Config.Sinks),
 		arrivals:   make(chan struct{}, 1),
 		batch:      batch.New(o.Store.Begin(), o.Counters, o.Config.MaxBacklog, o.Log),
 	}

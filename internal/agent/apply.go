@@ -2,10 +2,12 @@ package agent
 
 import (
 	"errors"
+	"strings"
 
 	"github.com/bouncetail/bouncetail/classifier"
 	"github.com/bouncetail/bouncetail/internal/alerts"
 	"github.com/bouncetail/bouncetail/internal/batch"
+	"github.com/bouncetail/bouncetail/internal/list"
 	"github.com/bouncetail/bouncetail/internal/logfile"
 	"github.com/bouncetail/bouncetail/internal/policy"
 	"github.com/bouncetail/bouncetail/internal/reputation"
@@ -57,11 +59,20 @@ func (a *Agent) Apply(b *batch.Batch, attempt *parsers.Attempt, from batch.Arriv
 	case !in.Untried():
 		count(b, &in, remote)
 	}
+	if in.Class != classifier.Delivered && a.ownMail.includes(attempt) {
+		if !in.Past {
+			b.Log.Warn("the mail of an email sink has failed", "recipient", in.Key, "status", in.Status, "reason", in.Reason)
+		}
+		return
+	}
 	if a.forwarder != nil {
 		a.forwarder.Forward(b, &in)
 		return
 	}
 	a.desk.Notice(b, attempt)
+	if in.Status == parsers.StatusRefused || in.Route == parsers.Local && strings.Contains(in.Diagnostic, classifier.OwnRefusal) {
+		list.ApplyRefusal(b, &in)
+	}
 	if in.Untried() {
 		return
 	}

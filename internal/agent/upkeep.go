@@ -7,6 +7,7 @@ import (
 	"github.com/bouncetail/bouncetail/internal/alerts"
 	"github.com/bouncetail/bouncetail/internal/batch"
 	"github.com/bouncetail/bouncetail/internal/list"
+	"github.com/bouncetail/bouncetail/internal/outbox"
 )
 
 // A job is one part of the upkeep. It may commit the batch.
@@ -88,12 +89,12 @@ func (a *Agent) expire(b *batch.Batch) error {
 
 // PrepareOffline readies an agent that will not run to serve a command: it removes
 // the entries that have run out. If no daemon has run yet, events will wait for the
-// given sinks, by the types that each gets.
-func (a *Agent) PrepareOffline(subscriptions map[string][]string) error {
+// given sinks.
+func (a *Agent) PrepareOffline(all []outbox.Sink) error {
 	b := a.lock()
 	defer a.unlock()
-	if len(b.Outbox.Subscriptions()) == 0 && len(subscriptions) > 0 {
-		b.Outbox.Subscribe(subscriptions)
+	if len(b.Outbox.Subscriptions()) == 0 && len(all) > 0 {
+		outbox.Subscribe(b, all...)
 	}
 	return a.expire(b)
 }

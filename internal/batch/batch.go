@@ -7,10 +7,13 @@ package batch
 
 import (
 	"log/slog"
+	"slices"
 	"time"
 
+	"github.com/bouncetail/bouncetail/internal/policy"
 	"github.com/bouncetail/bouncetail/internal/stats"
 	"github.com/bouncetail/bouncetail/internal/store"
+	"github.com/bouncetail/bouncetail/parsers"
 	"github.com/bouncetail/bouncetail/sinks"
 )
 
@@ -43,22 +46,60 @@ func New(tx *store.Tx, counters *stats.Counters, maxBacklog int, log *slog.Logge
 	return &Batch{Tx: tx, Tally: counters.NewTally(), Log: log, MaxBacklog: maxBacklog, Overflowed: map[string]bool{}}
 }
 
-// Emit queues an event for the sinks that want it. A full queue drops it.
+// Emit queues an event for the sinks that want it. A full queue drops it. A sink that is limited
+// to some senders gets only their attempts and alerts here; package list gives it its entries.
 func (b *Batch) Emit(kind string, at time.Time, data any) {
-	limit := b.MaxBacklog
-	if kind == sinks.AttemptFailed {
-		limit /= 2 // The rest is kept for what matters more.
-	}
-	queued, full := b.Outbox.Emit(kind, at, data, limit)
-	changesList := kind == sinks.SuppressionAdded || kind == sinks.SuppressionRemoved
-	if queued > 0 || changesList {
+	queued, full := b.Outbox.Emit(kind, at, data, b.limit(kind))
+	if queued > 0 || changesList(kind) {
 		b.HasEvents = true
 	}
 	for _, sink := range full {
-		b.Tally.AddDropped(sink)
-		if changesList {
-			b.Overflowed[sink] = true
+		b.drop(sink, kind)
+	}
+	for sink, senders := range b.Outbox.Senders() {
+		if concerns(senders, data) {
+			b.EmitTo(sink, kind, at, data)
 		}
+	}
+}
+
+// EmitTo is like Emit for one sink, whatever its senders are.
+func (b *Batch) EmitTo(sink, kind string, at time.Time, data any) {
+	if !slices.Contains(b.Outbox.Subscriptions()[sink], kind) {
+		return
+	}
+	b.HasEvents = true
+	if !b.Outbox.EmitTo(sink, kind, at, data, b.limit(kind)) {
+		b.drop(sink, kind)
+	}
+}
+
+// concerns reports whether the data of an event is about the mail of some senders.
+func concerns(senders policy.Senders, data any) bool {
+	switch data := data.(type) {
+	case *parsers.Attempt:
+		return senders.Sent(data)
+	case *sinks.Alert:
+		return senders.Cover(data.Sender)
+	}
+	return false
+}
+
+func changesList(kind string) bool {
+	return kind == sinks.SuppressionAdded || kind == sinks.SuppressionRemoved
+}
+
+func (b *Batch) limit(kind string) int {
+	if kind == sinks.AttemptFailed {
+		return b.MaxBacklog / 2 // The rest is kept for what matters more.
+	}
+	return b.MaxBacklog
+}
+
+func (b *Batch) drop(sink, kind string) {
+	b.Tally.AddDropped(sink)
+	if changesList(kind) {
+		b.Overflowed[sink] = true
 	}
 }
 

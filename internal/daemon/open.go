@@ -12,6 +12,7 @@ import (
 	"github.com/bouncetail/bouncetail/internal/agent"
 	"github.com/bouncetail/bouncetail/internal/api"
 	"github.com/bouncetail/bouncetail/internal/fault"
+	"github.com/bouncetail/bouncetail/internal/outbox"
 	"github.com/bouncetail/bouncetail/internal/service"
 	"github.com/bouncetail/bouncetail/internal/stats"
 	"github.com/bouncetail/bouncetail/internal/store"
@@ -59,11 +60,11 @@ func OpenOffline(cfg *config.Config, rules *classifier.Classifier, version strin
 		Config: cfg, Store: st, Classifier: rules, Counters: stats.NewCounters(version), Log: slog.New(slog.DiscardHandler),
 	})
 	if err == nil {
-		subscriptions := map[string][]string{}
+		var queues []outbox.Sink
 		for _, sink := range cfg.Sinks {
-			subscriptions[sink.Name] = sink.EventTypes()
+			queues = append(queues, queueOf(sink))
 		}
-		err = s.Agent.PrepareOffline(subscriptions)
+		err = s.Agent.PrepareOffline(queues)
 	}
 	if err != nil {
 		return nil, nil, errors.Join(err, st.Close())

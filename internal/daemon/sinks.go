@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"os"
 	"strings"
+	"time"
 
 	"github.com/bouncetail/bouncetail/config"
 	"github.com/bouncetail/bouncetail/internal/fault"
@@ -16,6 +17,7 @@ import (
 	"github.com/bouncetail/bouncetail/internal/query"
 	"github.com/bouncetail/bouncetail/internal/store"
 	"github.com/bouncetail/bouncetail/sinks"
+	"github.com/bouncetail/bouncetail/sinks/email"
 	"github.com/bouncetail/bouncetail/sinks/file"
 	"github.com/bouncetail/bouncetail/sinks/listmonk"
 	"github.com/bouncetail/bouncetail/sinks/pagerduty"
@@ -34,13 +36,24 @@ func newSinks(cfg *config.Config, st *store.Store, printInstead bool) ([]outbox.
 		if err != nil {
 			return nil, fault.Invalidf("sink %s: %w", c.Name, err)
 		}
-		all = append(all, outbox.Sink{Sink: sink, Name: c.Name, Types: c.EventTypes(), Mirror: c.Type == "table", Local: c.Path != ""})
+		queue := queueOf(c)
+		queue.Sink = sink
+		all = append(all, queue)
 		types = append(types, c.EventTypes()...)
 	}
 	if printInstead {
 		all = []outbox.Sink{{Sink: stdoutSink{}, Name: "stdout", Types: types}}
 	}
 	return all, nil
+}
+
+// queueOf returns all that the outbox knows of a sink but the destination itself.
+func queueOf(c config.Sink) outbox.Sink {
+	s := outbox.Sink{Name: c.Name, Types: c.EventTypes(), Senders: policy.NewSenders(c.Senders), Mirror: c.Type == "table", Local: c.Path != ""}
+	if c.Type == "email" {
+		s.LongestWait = 5 * time.Minute // Mail servers ban a client that fails often.
+	}
+	return s
 }
 
 // NewSink returns a configured sink. A table reads the list through list, except for a test event.
@@ -55,11 +68,15 @@ func NewSink(c config.Sink, list *query.Reader) (sinks.Sink, error) {
 	case "webhook":
 		return webhook.New(webhook.Options{URL: c.URL, Secrets: strings.Fields(secret), Headers: c.Headers, Timeout: c.Timeout.Duration})
 	case "table":
+		senders := policy.NewSenders(c.Senders)
+		listed := func(yield func(recipient string, paused bool)) error { return list.ListedFor(senders, yield) }
 		return table.New(table.Options{
-			Path: c.Path, Format: cmp.Or(c.Format, "postfix"), IncludePaused: c.IncludePaused, Command: c.Command, List: list.Listed, Version: list.ListVersion,
+			Path: c.Path, Format: cmp.Or(c.Format, "postfix"), IncludePaused: c.IncludePaused, Command: c.Command, List: listed, Version: list.ListVersion,
 		})
 	case "listmonk":
 		return listmonk.New(listmonk.Options{URL: c.URL, User: c.User, Token: secret, Timeout: c.Timeout.Duration})
+	case "email":
+		return email.New(email.Options{URL: c.URL, From: c.From, To: c.To, User: c.User, Password: secret, Timeout: c.Timeout.Duration})
 	case "slack":
 		return slack.New(slack.Options{URL: cmp.Or(secret, c.URL), Timeout: c.Timeout.Duration})
 	case "pagerduty":

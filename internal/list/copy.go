@@ -3,7 +3,6 @@ package list
 import (
 	"github.com/bouncetail/bouncetail/internal/batch"
 	"github.com/bouncetail/bouncetail/internal/policy"
-	"github.com/bouncetail/bouncetail/sinks"
 )
 
 // Merge takes in what another host knew of an address.
@@ -45,12 +44,13 @@ func Mirror(b *batch.Batch, key string, e *policy.Entry) {
 	}
 	state := b.Recipients.Get(key)
 	old := state.Entry
+	keepShare(b, old, e)
 	state.Entry = e
 	b.Recipients.Set(key, state)
 	switch {
 	case e != nil && (old == nil || old.State != e.State || old.Class != e.Class || old.Provisional && e.Permanent()):
-		b.Emit(sinks.SuppressionAdded, e.CreatedAt, e)
+		announceEntry(b, e, e.CreatedAt)
 	case e == nil && old != nil:
-		b.Emit(sinks.SuppressionRemoved, b.Now, removal{old, causeHub})
+		emitRemoval(b, old, views(b, old), b.Now, causeHub)
 	}
 }

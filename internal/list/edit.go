@@ -9,7 +9,6 @@ import (
 	"github.com/bouncetail/bouncetail/internal/fault"
 	"github.com/bouncetail/bouncetail/internal/policy"
 	"github.com/bouncetail/bouncetail/internal/store"
-	"github.com/bouncetail/bouncetail/sinks"
 )
 
 // maxNote is in characters.
@@ -92,6 +91,7 @@ func (l *List) Add(b *batch.Batch, e *policy.Entry, by string) (*policy.Entry, e
 // put puts an entry on the list in place of any other.
 func (l *List) put(b *batch.Batch, e *policy.Entry, by string) {
 	state := b.Recipients.Get(e.Recipient)
+	keepShare(b, state.Entry, e)
 	state.Entry = e
 	if e.Provisional && state.FirstBounce == nil {
 		l.policy.RememberBounce(&state, e.CreatedAt, b.Now)
@@ -99,7 +99,7 @@ func (l *List) put(b *batch.Batch, e *policy.Entry, by string) {
 	b.Recipients.Set(e.Recipient, state)
 	b.Review.Set(e.Recipient, nil)
 	b.Trail.Add(e.Recipient, store.Record{At: b.Now, What: "added", State: e.State, By: by, Note: e.Note})
-	b.Emit(sinks.SuppressionAdded, b.Now, e)
+	announceEntry(b, e, b.Now)
 }
 
 // confirm makes an entry a person's, so that nothing automatic takes it away.

@@ -105,6 +105,7 @@ func (l *List) UndoImport(b *batch.Batch, id string, addresses []string, by stri
 		}
 		before.Mark = imported.Mark.Earlier
 		if before.State == imported.State && before.Permanent() == imported.Permanent() {
+			keepShare(b, imported, before)
 			state.Entry = before
 			amend(b, state, store.Record{What: "noted", By: by, Note: "import " + id + " was undone"})
 		} else {

@@ -15,7 +15,6 @@ import (
 	"github.com/bouncetail/bouncetail/internal/policy"
 	"github.com/bouncetail/bouncetail/internal/store"
 	"github.com/bouncetail/bouncetail/parsers"
-	"github.com/bouncetail/bouncetail/sinks"
 )
 
 // These say why an entry was removed.
@@ -26,12 +25,6 @@ const (
 	causeHub       = "hub"
 	causeBrake     = "brake"
 )
-
-// A removal is the data of a suppression.removed event.
-type removal struct {
-	*policy.Entry
-	Cause string `json:"cause"`
-}
 
 // A List applies one configuration. Only the holder of the batch may use it.
 type List struct {
@@ -109,12 +102,18 @@ func (l *List) facts(b *batch.Batch, in *batch.Input) policy.Facts {
 // the attempt goes on the trail even if it changes nothing.
 func (l *List) decide(b *batch.Batch, in *batch.Input, facts policy.Facts, record bool) policy.Decision {
 	state := b.Recipients.Get(in.Key)
+	old := state.Entry
 	d := l.policy.Decide(in.Key, &state, in.Attempt, facts)
 	if d.Changed() {
 		b.Recipients.Set(in.Key, state)
 	}
 	if d.Expired != nil {
 		announceRemoval(b, d.Expired, *d.Expired.ExpiresAt, causeExpired, "")
+	} else {
+		if d.Added == nil && earnsShare(in.Attempt, d) {
+			share(b, in, old, state.Entry)
+		}
+		keepShare(b, old, state.Entry)
 	}
 	if record || d.Changed() || d.Outcome != policy.NoChange {
 		r := store.Record{At: in.At, What: string(in.Status), Outcome: d.Outcome, Origin: in.Origin, Attempt: in.Attempt}
@@ -128,7 +127,7 @@ func (l *List) decide(b *batch.Batch, in *batch.Input, facts policy.Facts, recor
 		announceRemoval(b, d.Lifted, in.At, causeDelivered, "")
 	}
 	if d.Added != nil {
-		b.Emit(sinks.SuppressionAdded, in.At, d.Added)
+		announceEntry(b, d.Added, in.At)
 		if !in.Past {
 			b.Tally.AddEntry(d.Added, b.Now.Sub(in.At))
 		}
@@ -137,12 +136,6 @@ func (l *List) decide(b *batch.Batch, in *batch.Input, facts policy.Facts, recor
 	}
 	updateReview(b, in, d, state.Entry)
 	return d
-}
-
-// announceRemoval makes it known that an entry has left the list.
-func announceRemoval(b *batch.Batch, e *policy.Entry, at time.Time, cause, by string) {
-	b.Emit(sinks.SuppressionRemoved, at, removal{e, cause})
-	b.Trail.Add(e.Recipient, store.Record{At: at, What: "removed", Note: cause, By: by})
 }
 
 // Expire drops some of the entries and strikes that have run out, and reports

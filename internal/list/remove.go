@@ -85,11 +85,16 @@ func removeOne(b *batch.Batch, key string, forget bool, by string) (wasListed bo
 	if e == nil {
 		return false
 	}
+	seen := views(b, e)
 	if forget {
 		e.Evidence = nil
 		e.Note = ""
+		for _, view := range seen {
+			view.Evidence = nil
+		}
 	}
-	announceRemoval(b, e, b.Now, causeManual, by)
+	emitRemoval(b, e, seen, b.Now, causeManual)
+	b.Trail.Add(key, store.Record{At: b.Now, What: "removed", Note: causeManual, By: by})
 	return true
 }
 

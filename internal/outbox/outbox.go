@@ -16,6 +16,7 @@ import (
 	"time"
 
 	"github.com/bouncetail/bouncetail/internal/batch"
+	"github.com/bouncetail/bouncetail/internal/policy"
 	"github.com/bouncetail/bouncetail/internal/stats"
 	"github.com/bouncetail/bouncetail/internal/store"
 	"github.com/bouncetail/bouncetail/sinks"
@@ -26,6 +27,8 @@ type Sink struct {
 	sinks.Sink
 	Name  string
 	Types []string
+	// Senders, if there are any, limit it to the events about their mail.
+	Senders policy.Senders
 	// A Mirror copies the list rather than take events, so it is called at the start even without any.
 	Mirror bool
 	// A Local sink writes to this host's disk, so its failure is ours.
@@ -70,13 +73,27 @@ func New(st *store.Store, all []Sink, counters *stats.Counters, log *slog.Logger
 
 // Subscribe has events queued for these sinks, and no others, from now on.
 func (o *Outbox) Subscribe(b *batch.Batch) error {
-	types := map[string][]string{}
+	var all []Sink
 	for _, s := range o.sinks {
-		types[s.Name] = s.Types
+		all = append(all, s.Sink)
 		o.counters.StartSink(s.Name)
 	}
-	b.Outbox.Subscribe(types)
+	Subscribe(b, all...)
 	return nil
+}
+
+// Subscribe is like the method, for sinks that are not at work.
+func Subscribe(b *batch.Batch, all ...Sink) {
+	types := map[string][]string{}
+	senders := map[string]policy.Senders{}
+	for _, s := range all {
+		types[s.Name] = s.Types
+		if len(s.Senders) > 0 {
+			senders[s.Name] = s.Senders
+		}
+	}
+	b.Outbox.Subscribe(types)
+	b.Outbox.SetSenders(senders)
 }
 
 // Run feeds the sinks until ctx ends or, after finished is closed, until their

@@ -94,7 +94,7 @@ func (o *Outbox) Replay(name string, read *query.Reader, update batch.Updater) (
 		err := update(func(b *batch.Batch) error {
 			b.HasEvents = true
 			for _, listed := range entries {
-				e := read.InForce(b.Tx, listed.Recipient) // It may have left the list since it was read.
+				e := read.SeenBy(b.Tx, b.Outbox.Senders()[name], listed.Recipient) // It may have left the list since it was read.
 				if e != nil && room {
 					room = b.Outbox.EmitTo(name, sinks.SuppressionAdded, e.CreatedAt, e, b.MaxBacklog)
 					q.Events++

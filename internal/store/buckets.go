@@ -8,6 +8,7 @@ import (
 	"github.com/bouncetail/bouncetail/internal/brake"
 	"github.com/bouncetail/bouncetail/internal/logfile"
 	"github.com/bouncetail/bouncetail/internal/reputation"
+	"github.com/bouncetail/bouncetail/parsers"
 	"github.com/bouncetail/bouncetail/sinks"
 )
 
@@ -18,7 +19,7 @@ type bucket int
 // Each comment gives the bucket's key and, after the colon, its value. New
 // buckets go at the end, and Open creates them in a state that lacks them.
 const (
-	meta          bucket = iota // "version", "totals", "subscriptions", "alerts", "fleet", "history": JSON
+	meta          bucket = iota // "version", "totals", "subscriptions", "senders", "alerts", "fleet", "history": JSON
 	cursors                     // source name: the tailer's cursor
 	messages                    // source name, NUL, parser's key: stamped parser state
 	recipients                  // address: the first letter of its state, or '-'; policy.RecipientState as JSON; its evidence
@@ -50,6 +51,7 @@ const (
 	overturned                  // hash of an address: stamped overturning as JSON
 	trends                      // kind of group, space, name: stamped Group as JSON
 	deferred                    // hash of a mail that waits for another try: a stamp
+	shares                      // listed address: []parsers.Attempt as JSON
 	bucketCount
 
 	// firstBuckets is how many buckets every state has had. One that lacks any of them is damaged.
@@ -82,6 +84,7 @@ func init() {
 		cursors:    {name: "cursors"},
 		messages:   {name: "messages", maxAge: 14 * day, maxCount: 1_000_000},
 		recipients: {name: "recipients", decode: func(tx *Tx, value []byte) any { return tx.Recipients.decode(value) }},
+		shares:     {name: "shares", decode: plainJSON[[]parsers.Attempt]},
 		due:        {name: "due"},
 		domains:    {name: "domains", maxAge: 30 * day, maxCount: 200_000},
 		review:     {name: "review", maxAge: 90 * day, maxCount: 100_000, decode: stampedJSON[[]ReviewItem]},

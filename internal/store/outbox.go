@@ -10,6 +10,7 @@ import (
 
 	bolt "go.etcd.io/bbolt"
 
+	"github.com/bouncetail/bouncetail/internal/policy"
 	"github.com/bouncetail/bouncetail/sinks"
 )
 
@@ -17,6 +18,7 @@ import (
 type Outbox struct {
 	tx            *Tx
 	subscriptions map[string][]string
+	senders       map[string]policy.Senders
 	// events are those of this batch, by sink.
 	events map[string][][]byte
 	// queued is how many were stored for a sink when this batch first had one for it.
@@ -40,12 +42,27 @@ func (o *Outbox) Subscriptions() map[string][]string {
 	return o.subscriptions
 }
 
-// Emit queues an event for the sinks that subscribe to its type, and returns how
-// many get it, and which do not because they have limit events already.
+// SetSenders says which sinks are limited to which senders. It is stored like the subscriptions.
+func (o *Outbox) SetSenders(senders map[string]policy.Senders) {
+	o.senders = senders
+	o.tx.putMeta("senders", senders)
+}
+
+// Senders returns what SetSenders was last given.
+func (o *Outbox) Senders() map[string]policy.Senders {
+	if o.senders == nil {
+		o.senders = map[string]policy.Senders{}
+		o.tx.decode(o.tx.get(meta, "senders"), &o.senders)
+	}
+	return o.senders
+}
+
+// Emit queues an event for the sinks that subscribe to its type and are not limited to some
+// senders. It returns how many get it, and which do not because they have limit events already.
 func (o *Outbox) Emit(kind string, at time.Time, data any, limit int) (queued int, full []string) {
 	var event []byte
 	for sink, types := range o.Subscriptions() {
-		if !slices.Contains(types, kind) {
+		if !slices.Contains(types, kind) || o.Senders()[sink] != nil {
 			continue
 		}
 		if event == nil {

@@ -1,0 +1,111 @@
+package email
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"io"
+	"mime/quotedprintable"
+	netmail "net/mail"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/bouncetail/bouncetail/internal/smtptest"
+	"github.com/bouncetail/bouncetail/sinks"
+)
+
+var testEvent = []sinks.Event{{ID: "test_1", Type: sinks.Test}}
+
+func newSink(t *testing.T, to ...string) (*Sink, *smtptest.Server) {
+	t.Helper()
+	server := smtptest.Start(t, "127.0.0.1:0")
+	s, err := New(Options{URL: "smtp://" + server.Addr, From: "Us <us@example.com>", To: to})
+	if err != nil {
+		t.Fatal(err)
+	}
+	return s, server
+}
+
+func TestWhatAFailureMeans(t *testing.T) {
+	try := func(want string, delivered int, to ...string) {
+		t.Helper()
+		s, server := newSink(t, to...)
+		_, err := s.Send(t.Context(), testEvent)
+		got := "sent"
+		if errors.Is(err, sinks.ErrRefused) {
+			got = "refused"
+		} else if err != nil {
+			got = "temporary"
+		}
+		if got != want || len(server.Delivered()) != delivered {
+			t.Errorf("to %v: got %v, and mail for %v", to, err, server.Delivered())
+		}
+	}
+	try("sent", 2, "a@example.com", "B <b@example.com>")
+	try("refused", 1, "rcpt550@example.com", "a@example.com")
+	try("refused", 0, "data554@example.com")
+	try("temporary", 0, "rcpt550@example.com")
+	try("temporary", 1, "data451@example.com", "a@example.com")
+}
+
+func TestADeferralRepeatsNobodyElsesMail(t *testing.T) {
+	s, server := newSink(t, "a@example.com", "greylist@example.com")
+	_, first := s.Send(t.Context(), testEvent)
+	_, second := s.Send(t.Context(), testEvent)
+	if first == nil || second != nil || !slices.Equal(server.Delivered(), []string{"a@example.com", "greylist@example.com"}) {
+		t.Errorf("got %v, then %v, and mail for %v", first, second, server.Delivered())
+	}
+}
+
+func TestAFloodOfEventsIsHeldBack(t *testing.T) {
+	s, server := newSink(t, "a@example.com")
+	ctx, cancel := context.WithTimeout(t.Context(), 30*time.Second) // The limiter does not wait for a turn beyond this.
+	defer cancel()
+	for range 2 * burst {
+		_, _ = s.Send(ctx, testEvent)
+	}
+	if n := len(server.Delivered()); n != burst {
+		t.Errorf("%d mails were sent", n)
+	}
+}
+
+func TestAPasswordGoesToNoUnverifiedServer(t *testing.T) {
+	server := smtptest.Start(t, "127.0.0.2:0")
+	s, err := New(Options{URL: "smtp://" + server.Addr, From: "us@example.com", To: []string{"a@example.com"}, User: "us", Password: "hunter2"})
+	if err != nil {
+		t.Fatal(err)
+	}
+	if _, err := s.Send(t.Context(), testEvent); err == nil || !strings.Contains(err.Error(), "certificate") {
+		t.Errorf("got %v after %q", err, server.Commands())
+	}
+}
+
+func TestWhatAMailSays(t *testing.T) {
+	s, _ := newSink(t, "a@example.com")
+	try := func(kind, data, subject, text string) {
+		t.Helper()
+		e := sinks.Event{ID: "evt_1", Type: kind, Data: []byte(data)}
+		l, err := compose(e)
+		if err != nil {
+			t.Fatal(err)
+		}
+		var raw bytes.Buffer
+		if _, err := s.message(e, l, s.to[0]).WriteTo(&raw); err != nil {
+			t.Fatal(err)
+		}
+		m, err := netmail.ReadMessage(&raw)
+		if err != nil {
+			t.Fatal(err)
+		}
+		body, _ := io.ReadAll(quotedprintable.NewReader(m.Body))
+		if m.Header.Get("Subject") != subject || strings.ReplaceAll(string(body), "\r\n", "\n") != text {
+			t.Errorf("got %q with %q", m.Header, body)
+		}
+	}
+	try("digest", `{"subject":"Mail today","text":"sent   12\n.\n  größer\n"}`, "Mail today", "sent   12\n.\n  größer\n")
+	try(sinks.AlertRaised, `{"severity":"high","summary":"Bad\r\nBcc: x@example.com","remedy":"Mend it.","sample_reply":"550\u001b[2J"}`,
+		"Alert (high): Bad Bcc: x@example.com", "Bad Bcc: x@example.com\n\nMend it.\n\nSample reply: 550 [2J\n")
+	try(sinks.AlertResolved, `{"summary":"Bad","remedy":"Mend it.","sender":"a.example"}`, "Resolved: Bad", "Bad\n\nSender: a.example\n")
+}
