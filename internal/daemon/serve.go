@@ -115,7 +115,9 @@ func (d *daemon) runAgent(ctx context.Context, s setup) error {
 			summary.link = url + "/login?token=" + d.TrialToken
 			fmt.Fprintf(d.Terminal, "\nDashboard: %s\n\n", summary.link) // A long backlog can be watched there.
 		}
-		g.Go(func() error { return d.serveHTTP(ctx, l, s.publicRoutes(svc, routes, spool)) })
+		reports := web.NewReports(svc)
+		background(func() { reports.Run(ctx) })
+		g.Go(func() error { return d.serveHTTP(ctx, l, s.publicRoutes(svc, reports, routes, spool)) })
 	}
 	if l := d.ports.get(cfg.Enforce.Listen); l != nil {
 		d.Log.Info("serving Postfix's policy protocol", "address", l.Addr())
@@ -137,9 +139,9 @@ func (d *daemon) runAgent(ctx context.Context, s setup) error {
 }
 
 // publicRoutes puts guards before the API, and adds the dashboard.
-func (s setup) publicRoutes(svc *service.Service, routes http.Handler, spool *api.Spool) http.Handler {
+func (s setup) publicRoutes(svc *service.Service, reports *web.Reports, routes http.Handler, spool *api.Spool) http.Handler {
 	guarded := http.NewServeMux()
-	guarded.Handle("/", web.Handler(svc, s.token))
+	guarded.Handle("/", web.Handler(svc, reports, s.token))
 	guarded.Handle("/api/", api.Guard(routes, s.token))
 	guarded.Handle(api.WebhookPath, api.GuardWebhook(routes, s.token, s.stalwartKey, spool))
 	limited := api.Limit(guarded, s.Config.API.RateLimit)

@@ -37,6 +37,12 @@ func (r *Reader) Trace(ctx context.Context, f history.Filter, limit int) (Trace,
 	return t, err
 }
 
+// HistorySince returns the time of the earliest attempt in the history, or nil if there is none.
+func (r *Reader) HistorySince() (since *time.Time, err error) {
+	err = r.store.View(func(tx *store.Tx) { since = historySince(tx) })
+	return since, err
+}
+
 func historySince(tx *store.Tx) *time.Time {
 	first, _ := tx.History.Span()
 	return unlessZero(first)

@@ -8,13 +8,25 @@ import (
 	"github.com/bouncetail/bouncetail/internal/query"
 )
 
+type addressPage struct{ *query.Story }
+
+// Suppressible reports whether anything that waits for review could suppress the address.
+func (p addressPage) Suppressible() bool {
+	for _, item := range p.Review {
+		if suppressible(item.Cause) {
+			return true
+		}
+	}
+	return false
+}
+
 // address returns a story with its latest record first.
-func (s server) address(r *http.Request) (*query.Story, error) {
+func (s server) address(r *http.Request) (addressPage, error) {
 	story, err := s.service.Query.Explain(r.Context(), r.FormValue("a"))
 	if err == nil {
 		slices.Reverse(story.History)
 	}
-	return story, err
+	return addressPage{story}, err
 }
 
 func (s server) remove(r *http.Request) (string, error) {

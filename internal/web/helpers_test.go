@@ -7,7 +7,9 @@ import (
 	"net/http/httptest"
 	"regexp"
 	"strings"
+	"sync"
 	"testing"
+	"time"
 
 	"github.com/bouncetail/bouncetail/classifier"
 	"github.com/bouncetail/bouncetail/config"
@@ -28,9 +30,12 @@ const (
 type site struct {
 	*testing.T
 	service *service.Service
+	reports *Reports
 }
 
-func newSite(t *testing.T) site {
+func newSite(t *testing.T) site { return newSiteWith(t, config.Default()) }
+
+func newSiteWith(t *testing.T, cfg *config.Config) site {
 	t.Parallel()
 	s := site{T: t}
 	st, err := store.Open(t.TempDir())
@@ -39,9 +44,14 @@ func newSite(t *testing.T) site {
 	rules, err := classifier.New(nil)
 	s.check(err)
 	s.service, err = service.New(agent.Options{
-		Config: config.Default(), Store: st, Classifier: rules, Counters: stats.NewCounters("test"), Log: slog.New(slog.DiscardHandler),
+		Config: cfg, Store: st, Classifier: rules, Counters: stats.NewCounters("test"), Log: slog.New(slog.DiscardHandler),
 	})
 	s.check(err)
+	s.reports = NewReports(s.service)
+	s.reports.patience = time.Minute // Only to keep a failing test from hanging.
+	var running sync.WaitGroup
+	running.Go(func() { s.reports.Run(t.Context()) })
+	t.Cleanup(running.Wait)
 	return s
 }
 
@@ -81,7 +91,7 @@ func (s site) send(status int, request, form string, header ...string) *httptest
 	for i := 0; i < len(header); i += 2 {
 		r.Header.Set(header[i], header[i+1])
 	}
-	if Handler(s.service, token).ServeHTTP(w, r); w.Code != status {
+	if Handler(s.service, s.reports, token).ServeHTTP(w, r); w.Code != status {
 		s.Fatalf("%s with %q: got %d, want %d\n%s", request, header, w.Code, status, w.Body)
 	}
 	return w

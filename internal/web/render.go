@@ -11,6 +11,8 @@ import (
 
 	"github.com/bouncetail/bouncetail/internal/display"
 	"github.com/bouncetail/bouncetail/internal/history"
+	"github.com/bouncetail/bouncetail/internal/monitor"
+	"github.com/bouncetail/bouncetail/internal/reputation"
 )
 
 //go:embed pages
@@ -18,12 +20,13 @@ var pages embed.FS
 
 var layout = template.Must(template.New("layout.html").Funcs(template.FuncMap{
 	"count": display.Count, "plural": display.Plural, "join": strings.Join, "status": http.StatusText,
-	"line":  display.Line,
-	"when":  display.Time,
-	"zone":  func() string { return time.Now().Format("MST") },
-	"size":  func(n int64) string { return display.Plural(int(n), "byte") },
+	"line":   display.Line,
+	"when":   display.Time,
+	"zone":   func() string { return time.Now().Format("MST") },
+	"size":   func(n int64) string { return display.Plural(int(n), "byte") },
+	"rating": rating, "standing": standing, "suppressible": suppressible,
 	"ratio": ratio, "share": share, "tone": tone, "step": history.Step, "now": time.Now,
-}).ParseFS(pages, "pages/layout.html", "pages/parts.html"))
+}).ParseFS(pages, "pages/layout.html", "pages/parts.html", "pages/rates.html"))
 
 // A frame is what the layout needs. The page itself is given Data.
 type frame struct {
@@ -76,14 +79,22 @@ func ratio(r *float64) string {
 	return fmt.Sprintf("%.1f%%", 100**r)
 }
 
+// standing returns an address's status, but does not call it healthy for want of mail.
+func standing(r monitor.Reputation) string {
+	if r.Status == reputation.Healthy && !r.Judged {
+		return "too little to judge"
+	}
+	return string(r.Status)
+}
+
 // tone returns the CSS class that colours a status, a severity, a state or a block list's answer.
 func tone(word any) string {
 	switch fmt.Sprint(word) {
-	case "healthy", "clean", "delivered":
+	case "good", "healthy", "clean", "delivered":
 		return "good"
-	case "warning", "medium", "paused", "queued":
+	case "watch", "warning", "medium", "paused", "queued":
 		return "watch"
-	case "quarantine", "blacklisted", "critical", "high", "suppressed", "listed", "bounced", "expired", "refused", "complained":
+	case "bad", "quarantine", "blacklisted", "critical", "high", "suppressed", "listed", "bounced", "expired", "refused", "complained":
 		return "bad"
 	}
 	return "unknown"

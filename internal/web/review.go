@@ -3,6 +3,7 @@ package web
 import (
 	"net/http"
 
+	"github.com/bouncetail/bouncetail/internal/policy"
 	"github.com/bouncetail/bouncetail/internal/query"
 )
 
@@ -24,6 +25,9 @@ func (s server) group(r *http.Request) (listing[query.ReviewMember], error) {
 		return s.service.Query.ReviewMembers(r.PathValue("group"), after, reviewStep)
 	})
 }
+
+// suppressible is false for an unread report, which is filed under its author and not under an address that failed.
+func suppressible(cause policy.Outcome) bool { return cause != policy.UnreadReport }
 
 func (s server) accept(r *http.Request) (string, error) {
 	_, err := s.service.DecideReview(r.FormValue("target"), true, actor)

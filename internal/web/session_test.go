@@ -44,7 +44,7 @@ func TestAnEmptyTokenAdmitsNobody(t *testing.T) {
 	r, w := httptest.NewRequest(http.MethodGet, "/", nil), httptest.NewRecorder()
 	r.Header.Set("Authorization", "Bearer ")
 	r.Header.Set("Cookie", cookieName+"="+server{}.session(time.Now().Add(time.Hour).Unix()))
-	if Handler(nil, "").ServeHTTP(w, r); w.Code != http.StatusUnauthorized {
+	if Handler(nil, nil, "").ServeHTTP(w, r); w.Code != http.StatusUnauthorized {
 		t.Errorf("got %d", w.Code)
 	}
 }

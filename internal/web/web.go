@@ -34,12 +34,13 @@ var style string
 
 type server struct {
 	service *service.Service
+	reports *Reports
 	token   string
 }
 
 // Handler serves the dashboard to those who know token. An empty one admits nobody.
-func Handler(svc *service.Service, token string) http.Handler {
-	s := server{svc, token}
+func Handler(svc *service.Service, reports *Reports, token string) http.Handler {
+	s := server{svc, reports, token}
 
 	private := http.NewServeMux()
 	private.Handle("GET /{$}", view("overview", s.overview))
@@ -47,6 +48,8 @@ func Handler(svc *service.Service, token string) http.Handler {
 	private.Handle("POST /ips/{ip}/quarantine", action(s.quarantine))
 	private.Handle("GET /trace", view("trace", s.trace))
 	private.Handle("GET /list", view("list", s.list))
+	private.Handle("POST /list/add", action(s.add))
+	private.HandleFunc("GET /list/export", s.export)
 	private.Handle("GET /address", view("address", s.address))
 	private.Handle("POST /address/remove", action(s.remove))
 	private.Handle("POST /address/forget", action(s.forget))

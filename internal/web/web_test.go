@@ -108,7 +108,7 @@ func TestReviewDecidesGroupsAndAddresses(t *testing.T) {
 	story := s.get("/address?a=a@example.com", "Waiting for review")
 	s.get(link(story, "/review/"), "b@example.com")
 	s.post(link(story, "/review/dismiss"), "", "Dismissed", "2 addresses")
-	s.post(link(s.get("/review"), "/review/accept"), "", "Accepted", "Nothing waits")
+	s.post(link(s.get("/review"), "/review/accept"), "", "Suppressed, except", "Nothing waits")
 	if s.listed("a@example.com") || !s.listed("b@example.com") || !s.listed("c@example.com") {
 		t.Error("want b and c listed, and not a")
 	}
