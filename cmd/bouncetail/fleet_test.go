@@ -156,7 +156,7 @@ func replicasAreCurrent(t *testing.T, url string) bool {
 	ctx, cancel := context.WithTimeout(t.Context(), 2*time.Second)
 	defer cancel()
 	current := 0
-	for _, name := range []string{"BOUNCETAIL", "KV_bouncetail-list", "KV_bouncetail-hub"} {
+	for _, name := range []string{"BOUNCETAIL", "BOUNCETAIL_MAILS", "KV_bouncetail-list", "KV_bouncetail-hub"} {
 		if s, err := js.Stream(ctx, name); err == nil {
 			for _, replica := range s.CachedInfo().Cluster.Replicas {
 				if replica.Current {
@@ -165,7 +165,7 @@ func replicasAreCurrent(t *testing.T, url string) bool {
 			}
 		}
 	}
-	return current == 6
+	return current == 8
 }
 
 func TestAHostJoinsAndCarriesOnAlone(t *testing.T) {

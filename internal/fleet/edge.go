@@ -2,6 +2,7 @@ package fleet
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 
@@ -11,23 +12,70 @@ import (
 	"github.com/bouncetail/bouncetail/sinks"
 )
 
+// headerRoom is the part of the broker's max_payload that is left for a message's headers.
+const headerRoom = 256
+
 // publishReports sends one report at a time, so that none can overtake another.
 func (n *Node) publishReports(ctx context.Context, events []sinks.Event) (int, error) {
 	if err := n.connected(); err != nil {
 		return 0, err
 	}
 	for i, e := range events[:min(len(events), 50)] {
-		_, err := n.js.Publish(ctx, reportSubject, e.Data, jetstream.WithMsgID(e.ID))
-		if errors.Is(err, jetstream.ErrNoStreamResponse) {
-			if _, err = n.stream(ctx); err == nil {
-				_, err = n.js.Publish(ctx, reportSubject, e.Data, jetstream.WithMsgID(e.ID))
-			}
+		to := reportStream
+		if e.Type == mailEvent {
+			to = mailStream
 		}
-		if errors.Is(err, nats.ErrMaxPayload) {
-			return i, fmt.Errorf("a report of %d bytes: %w; raise the broker's max_payload", len(e.Data), err)
-		} else if err != nil {
-			return i, fmt.Errorf("publish to the broker: %w", err)
+		if err := n.publishInPieces(ctx, to, e.ID, e.Data); err != nil {
+			return i, err
 		}
 	}
 	return min(len(events), 50), nil
+}
+
+// publishInPieces halves a report until the broker takes the pieces. Their IDs
+// follow from the report's, so that the broker can tell those that come again.
+func (n *Node) publishInPieces(ctx context.Context, to workQueue, id string, data []byte) error {
+	if len(data) <= n.maxPayload() {
+		return n.publishReport(ctx, to, id, data)
+	}
+	var r Report
+	if err := json.Unmarshal(data, &r); err != nil {
+		return err
+	}
+	if r.count() <= 1 {
+		r.shorten()
+		short, err := json.Marshal(r)
+		if err != nil {
+			return err
+		}
+		return n.publishReport(ctx, to, id, short)
+	}
+	front, back := r.halves()
+	for i, half := range []Report{front, back} {
+		piece, err := json.Marshal(half)
+		if err != nil {
+			return err
+		}
+		if err := n.publishInPieces(ctx, to, fmt.Sprint(id, ".", i), piece); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (n *Node) maxPayload() int { return int(n.conn.MaxPayload()) - headerRoom }
+
+func (n *Node) publishReport(ctx context.Context, to workQueue, id string, data []byte) error {
+	_, err := n.js.Publish(ctx, to.subject, data, jetstream.WithMsgID(id))
+	if errors.Is(err, jetstream.ErrNoStreamResponse) {
+		if _, err = n.stream(ctx, to); err == nil {
+			_, err = n.js.Publish(ctx, to.subject, data, jetstream.WithMsgID(id))
+		}
+	}
+	if errors.Is(err, nats.ErrMaxPayload) {
+		return fmt.Errorf("a single item of %d bytes: %w; raise the broker's max_payload", len(data), err)
+	} else if err != nil {
+		return fmt.Errorf("publish to the broker: %w", err)
+	}
+	return nil
 }

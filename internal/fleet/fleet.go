@@ -5,8 +5,10 @@
 // a key-value bucket equal to its list, and each edge watches that. To the agent,
 // either role is one more source and one more sink.
 //
-// The broker may repeat anything, as reports are numbered. It must not lose what
-// it has acknowledged, which is what replicas are for; a loss shows as a gap.
+// The broker may repeat anything, as reports are numbered. An edge that is restored
+// or cloned uses numbers again, so under a used number the hub goes by fingerprints.
+// Reports that the broker loses are gone, and raise an alert. What it loses of the
+// list is published again, and edges have their copies checked by the hub.
 package fleet
 
 import (
@@ -16,6 +18,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"sync/atomic"
 	"time"
 
 	"github.com/nats-io/nats.go"
@@ -32,11 +35,10 @@ import (
 )
 
 const (
-	reportStream = "BOUNCETAIL"
-	listBucket   = "bouncetail-list"
-	hubBucket    = "bouncetail-hub"
+	listBucket = "bouncetail-list"
+	hubBucket  = "bouncetail-hub"
 
-	reportSubject  = "bouncetail.reports"
+	auditSubject   = "bouncetail.audit"
 	contactSubject = "bouncetail.contact"
 	hubSubject     = "bouncetail.hub"
 
@@ -45,10 +47,20 @@ const (
 	reportQueue = "fleet:reports"
 	listQueue   = "fleet:list"
 	reportEvent = "fleet.report"
+	mailEvent   = "fleet.mail"
 
 	requestTimeout = 3 * time.Second
 	retryAfter     = time.Second
 	checkEvery     = 3 * time.Second
+)
+
+// A workQueue is a stream that keeps each message until the hub has it.
+type workQueue struct{ name, subject string }
+
+var (
+	reportStream = workQueue{"BOUNCETAIL", "bouncetail.reports"}
+	// Mails have their own, as a hub of the first release would acknowledge them unread.
+	mailStream = workQueue{"BOUNCETAIL_MAILS", "bouncetail.mails"}
 )
 
 // A Node is this host's end of the fleet.
@@ -64,6 +76,8 @@ type Node struct {
 	conn       *nats.Conn
 	js         jetstream.JetStream
 	hub        hubState
+	// mirrored says that an edge has caught up with a whole list in the broker.
+	mirrored atomic.Bool
 }
 
 // New checks what it can without connecting. Secret is the password if there is a
@@ -146,12 +160,12 @@ func (n *Node) connected() error {
 	return errors.New("not connected to the broker; check fleet.url, the credentials, and that nats-server runs with -js")
 }
 
-// stream returns the stream of reports, which it makes if this is its first use.
-func (n *Node) stream(ctx context.Context) (jetstream.Stream, error) {
-	s, err := n.js.Stream(ctx, reportStream)
+// stream returns the stream of a queue, which it makes if this is its first use.
+func (n *Node) stream(ctx context.Context, q workQueue) (jetstream.Stream, error) {
+	s, err := n.js.Stream(ctx, q.name)
 	if errors.Is(err, jetstream.ErrStreamNotFound) {
 		return n.js.CreateStream(ctx, jetstream.StreamConfig{
-			Name: reportStream, Subjects: []string{reportSubject}, Replicas: n.config.Replicas,
+			Name: q.name, Subjects: []string{q.subject}, Replicas: n.config.Replicas,
 			Retention: jetstream.WorkQueuePolicy, Discard: jetstream.DiscardNew,
 		})
 	}

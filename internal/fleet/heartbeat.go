@@ -8,6 +8,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/bouncetail/bouncetail/internal/batch"
 	"github.com/bouncetail/bouncetail/internal/display"
 	"github.com/bouncetail/bouncetail/internal/pace"
 	"github.com/bouncetail/bouncetail/internal/store"
@@ -19,6 +20,8 @@ type heartbeat struct {
 	State    string `json:"state"`
 	Reported int    `json:"reported"`
 	LagBytes int64  `json:"lag_bytes"`
+	// AllSent says that the broker has acknowledged all that is Reported.
+	AllSent bool `json:"all_sent,omitempty"`
 
 	heardAt time.Time
 }
@@ -31,13 +34,20 @@ func (n *Node) beat(ctx context.Context) {
 			h.LagBytes += s.LagBytes
 		}
 		own, err := n.read.Fleet()
-		h.State = own.ID
+		h.State = stateAndRun(&own)
 		h.Reported = own.Reported
+		h.AllSent = n.reportQueueIsEmpty() // This comes second, so that it holds for all of Reported.
 		if data, _ := json.Marshal(h); err == nil {
 			_ = n.conn.Publish(contactSubject, data) // The next one will do as well.
 		}
 		pace.Sleep(ctx, checkEvery)
 	}
+}
+
+func (n *Node) reportQueueIsEmpty() bool {
+	pending := 0
+	err := n.agent.Inspect(func(b *batch.Batch) { pending, _ = b.Outbox.Backlog(reportQueue) })
+	return err == nil && pending == 0
 }
 
 // Heartbeats are the latest that a hub has had from each edge. They are not stored,
@@ -55,6 +65,19 @@ func (hs *Heartbeats) record(h heartbeat, now time.Time) {
 	}
 	h.heardAt = now
 	hs.latest[edgeKey(h.Edge, h.State)] = h
+}
+
+// sent returns, by edgeKey, how many items the edges have got into the broker, where that is known.
+func (hs *Heartbeats) sent() map[string]int {
+	hs.mu.Lock()
+	defer hs.mu.Unlock()
+	sent := map[string]int{}
+	for key, h := range hs.latest {
+		if h.AllSent {
+			sent[key] = h.Reported
+		}
+	}
+	return sent
 }
 
 // EdgeStatus says how far behind an edge is.

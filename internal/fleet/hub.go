@@ -12,6 +12,7 @@ import (
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
+	"github.com/bouncetail/bouncetail/internal/batch"
 	"github.com/bouncetail/bouncetail/internal/tailer"
 )
 
@@ -20,10 +21,12 @@ const (
 	maxUnacked   = 64     // reports
 	maxTaken     = 20_000 // items in one commit, give or take a report
 
-	// Two keys in the list's bucket are no address's, as those have no dot: the ID
-	// of the hub that has put its whole list there, and how far that list had got.
+	// Three keys in the list's bucket are no address's, as those have no dot: the ID of
+	// the hub that has put its whole list there, how far that list had got, and the
+	// serial of the last write that the hub has on record.
 	wholeKey   = "list.whole"
 	versionKey = "list.version"
+	serialKey  = "list.serial"
 	// A key of this prefix and a store.Hash asks the edges to erase an address.
 	forgetPrefix = "forget."
 )
@@ -33,6 +36,8 @@ var errSecondHub = errors.New("the fleet has a hub already")
 type hubState struct {
 	mu      sync.Mutex // held from reading entries until they are published
 	claimed bool
+	// whole says that publishWhole has held the bucket against the list, so that changes may follow.
+	whole bool
 
 	startVersion uint64 // of the list, until the bucket has been held against it
 }
@@ -48,45 +53,60 @@ func (n *Node) consume(ctx context.Context, _ []byte, send func(tailer.Chunk) er
 	if err != nil {
 		return err
 	}
+	if _, err := n.conn.Subscribe(auditSubject, func(m *nats.Msg) { n.answerSample(ctx, m) }); err != nil {
+		return err
+	}
 	return n.persist(ctx, func(ok func()) error {
-		consumer, err := n.prepare(ctx)
+		if err := n.prepare(ctx); err != nil {
+			return err
+		}
+		reports, err := n.freshConsumer(ctx, reportStream)
+		if err != nil {
+			return err
+		}
+		mails, err := n.freshConsumer(ctx, mailStream)
 		if err != nil {
 			return err
 		}
 		ok()
-		return n.takeReports(ctx, consumer, send)
+		return n.takeReports(ctx, reports, mails, send)
 	}, func(err error) error { return send(tailer.Chunk{CaughtUp: true, Problem: err}) })
 }
 
-// prepare claims the fleet, sees that the broker has the list, and starts the
-// consumer afresh: only so does it give what is unacknowledged before what is new.
-func (n *Node) prepare(ctx context.Context) (jetstream.Consumer, error) {
+// prepare claims the fleet, and sees that the broker has the streams and the list.
+func (n *Node) prepare(ctx context.Context) error {
 	if err := n.claim(ctx); err != nil {
-		return nil, err
+		return err
 	}
-	stream, err := n.stream(ctx)
-	if err != nil {
-		return nil, err
+	for _, q := range []workQueue{reportStream, mailStream} {
+		if _, err := n.stream(ctx, q); err != nil {
+			return err
+		}
 	}
 	if err := n.publishWhole(ctx); err != nil {
-		return nil, err
+		return err
 	}
-	for _, name := range []string{reportStream, "KV_" + listBucket, "KV_" + hubBucket} {
+	for _, name := range []string{reportStream.name, mailStream.name, "KV_" + listBucket, "KV_" + hubBucket} {
 		s, err := n.js.Stream(ctx, name)
 		if err != nil {
-			return nil, err
+			return err
 		}
 		if c := s.CachedInfo().Config; c.Replicas < n.config.Replicas { // An edge made it.
 			c.Replicas = n.config.Replicas
 			if _, err := n.js.UpdateStream(ctx, c); err != nil {
-				return nil, err
+				return err
 			}
 		}
 	}
-	if err := stream.DeleteConsumer(ctx, consumerName); err != nil && !errors.Is(err, jetstream.ErrConsumerNotFound) {
+	return nil
+}
+
+// freshConsumer replaces a queue's consumer: only so does it give what is unacknowledged before what is new.
+func (n *Node) freshConsumer(ctx context.Context, q workQueue) (jetstream.Consumer, error) {
+	if err := n.js.DeleteConsumer(ctx, q.name, consumerName); err != nil && !errors.Is(err, jetstream.ErrConsumerNotFound) {
 		return nil, err
 	}
-	return stream.CreateOrUpdateConsumer(ctx, jetstream.ConsumerConfig{Durable: consumerName, AckWait: 2 * checkEvery, MaxAckPending: maxUnacked})
+	return n.js.CreateOrUpdateConsumer(ctx, q.name, jetstream.ConsumerConfig{Durable: consumerName, AckWait: 2 * checkEvery, MaxAckPending: maxUnacked})
 }
 
 // claim makes this the hub, unless another runs or has been it.
@@ -131,7 +151,7 @@ func (n *Node) claim(ctx context.Context) error {
 }
 
 // takeReports takes reports for as long as they come in order.
-func (n *Node) takeReports(ctx context.Context, consumer jetstream.Consumer, send func(tailer.Chunk) error) error {
+func (n *Node) takeReports(ctx context.Context, consumer, mails jetstream.Consumer, send func(tailer.Chunk) error) error {
 	messages, err := consumer.Messages(jetstream.PullMaxMessages(maxUnacked), jetstream.PullExpiry(2*checkEvery))
 	if err != nil {
 		return err
@@ -140,7 +160,15 @@ func (n *Node) takeReports(ctx context.Context, consumer jetstream.Consumer, sen
 	defer context.AfterFunc(ctx, messages.Stop)()
 
 	var delivered uint64
+	var tended time.Time
 	for waiting := consumer.CachedInfo().NumPending; ; {
+		// Mails wait for the reports, which hold the deliveries that they must match.
+		if waiting == 0 && time.Since(tended) >= retryAfter {
+			if err := n.tend(ctx, mails); err != nil {
+				return err
+			}
+			tended = time.Now()
+		}
 		if err := send(tailer.Chunk{CaughtUp: waiting == 0}); err != nil || waiting == 0 && n.once {
 			return err
 		}
@@ -169,6 +197,7 @@ func (n *Node) takeReports(ctx context.Context, consumer jetstream.Consumer, sen
 			waiting = meta.NumPending
 		}
 		if len(taken) == 0 { // Nothing has come for a while. Is there nothing?
+			sent := n.heartbeats.sent() // This comes first, so that the broker has had all of it.
 			info, err := consumer.Info(ctx)
 			if err != nil {
 				return err
@@ -176,6 +205,11 @@ func (n *Node) takeReports(ctx context.Context, consumer jetstream.Consumer, sen
 				return errors.New("reports have stopped coming")
 			}
 			waiting = info.NumPending
+			if waiting == 0 && info.NumAckPending == 0 {
+				if err := n.alertMissing(sent); err != nil {
+					return err
+				}
+			}
 			continue
 		}
 		if err := ApplyReports(n.agent, reports); err != nil {
@@ -185,4 +219,35 @@ func (n *Node) takeReports(ctx context.Context, consumer jetstream.Consumer, sen
 			_ = m.Ack() // Without it the report comes again, and counts for nothing.
 		}
 	}
+}
+
+// tend takes the mails, and fails if the broker has lost some of the list.
+func (n *Node) tend(ctx context.Context, mails jetstream.Consumer) error {
+	if err := n.takeMails(ctx, mails); err != nil {
+		return err
+	}
+	n.hub.mu.Lock()
+	defer n.hub.mu.Unlock()
+	return n.checkBucket(ctx)
+}
+
+// alertMissing finds the gaps that no later report has shown yet. The broker must be empty.
+func (n *Node) alertMissing(sent map[string]int) error {
+	own, err := n.read.Fleet()
+	if err != nil {
+		return err
+	}
+	for key, number := range sent {
+		if edge := own.Edges[key]; edge == nil || edge.Next >= number {
+			continue
+		}
+		err := n.agent.Update(func(b *batch.Batch) error {
+			skipTo(b, b.Fleet().Edges[key], number)
+			return nil
+		})
+		if err != nil {
+			return err
+		}
+	}
+	return nil
 }

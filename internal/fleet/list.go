@@ -8,26 +8,31 @@ import (
 	"math"
 	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/bouncetail/bouncetail/internal/batch"
 	"github.com/bouncetail/bouncetail/internal/policy"
+	"github.com/bouncetail/bouncetail/internal/store"
 	"github.com/bouncetail/bouncetail/sinks"
 )
 
 // publishWhole makes the bucket equal to the list if it is new, was another hub's,
-// or is ahead of a state that has been restored.
+// has lost writes, or is ahead of a state that has been restored.
 func (n *Node) publishWhole(ctx context.Context) error {
+	n.hub.mu.Lock()
+	defer n.hub.mu.Unlock()
+	n.hub.whole = false
 	kv, err := n.bucket(ctx, listBucket)
 	if err != nil {
 		return err
 	}
-	var values [2]string
-	for i, key := range []string{wholeKey, versionKey} {
+	marks := map[string]string{}
+	for _, key := range []string{wholeKey, versionKey, serialKey} {
 		if entry, err := kv.Get(ctx, key); err == nil {
-			values[i] = string(entry.Value())
+			marks[key] = string(entry.Value())
 		} else if !errors.Is(err, jetstream.ErrKeyNotFound) {
 			return err
 		}
@@ -36,26 +41,68 @@ func (n *Node) publishWhole(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	id := own.ID
-	if version, _ := strconv.ParseUint(values[1], 10, 64); values[0] == id && version <= n.hub.startVersion {
-		n.hub.startVersion = math.MaxUint64
-		return nil
-	}
-	if err := kv.Delete(ctx, wholeKey); err != nil { // Until it is whole again.
+	end, err := n.listState(ctx)
+	if err != nil {
 		return err
 	}
+	version, _ := strconv.ParseUint(marks[versionKey], 10, 64)
+	serial, _ := strconv.ParseUint(marks[serialKey], 10, 64)
+	ours := marks[wholeKey] == own.ID
+	// A hub of the first release writes no serial, so the version is asked too.
+	restored := ours && (serial > own.Published.Serial || version > n.hub.startVersion)
+	sameBucket := end.Created.Equal(own.Published.Created)
+	lostWrites := sameBucket && end.Revision < own.Published.Revision
+	if restored {
+		since := own.Published.Revision
+		if !sameBucket {
+			since = 0
+		}
+		if err := n.reconcile(ctx, kv, since); err != nil {
+			return err
+		}
+	}
+	if !ours || restored || !sameBucket || lostWrites {
+		if err := n.rewrite(ctx, kv, own.ID, lostWrites); err != nil {
+			return err
+		}
+	}
+	n.hub.startVersion = math.MaxUint64
+	n.hub.whole = true
+	return nil
+}
+
+// rewrite publishes every address that the list or the bucket has. A bucket that has
+// lost writes would use their revisions again, which edges have passed, so it must be
+// replaced: edges of every release read a new one from its start.
+func (n *Node) rewrite(ctx context.Context, kv jetstream.KeyValue, id string, replace bool) error {
 	names, err := kv.Keys(ctx)
 	if err != nil && !errors.Is(err, jetstream.ErrNoKeysFound) {
 		return err
 	}
+	if replace {
+		n.log.Warn("the broker has lost its last writes; publishing the list again")
+		if err := n.js.DeleteKeyValue(ctx, listBucket); err != nil {
+			return err
+		}
+		kv, err = n.bucket(ctx, listBucket)
+		if err != nil {
+			return err
+		}
+	}
+	if err := kv.Delete(ctx, wholeKey); err != nil { // Until it is whole again.
+		return err
+	}
 	for some := range slices.Chunk(names, mirrorBatch) {
 		keys := map[string]bool{}
+		var markers []string
 		for _, name := range some {
 			if key, ok := addressOf(name); ok {
 				keys[key] = true
+			} else if replace && strings.HasPrefix(name, forgetPrefix) {
+				markers = append(markers, name)
 			}
 		}
-		if err := n.publish(ctx, keys); err != nil {
+		if _, err := n.publish(ctx, keys, markers...); err != nil {
 			return err
 		}
 	}
@@ -64,15 +111,57 @@ func (n *Node) publishWhole(ctx context.Context) error {
 		for _, e := range entries {
 			keys[e.Recipient] = true
 		}
-		return n.publish(ctx, keys)
+		_, err := n.publish(ctx, keys)
+		return err
 	})
-	if err == nil {
-		_, err = kv.Put(ctx, wholeKey, []byte(id))
+	if err != nil {
+		return err
 	}
-	if err == nil {
-		n.hub.startVersion = math.MaxUint64
+	if _, err := kv.Put(ctx, wholeKey, []byte(id)); err != nil {
+		return err
 	}
+	end, err := n.listState(ctx)
+	if err != nil {
+		return err
+	}
+	return n.recordWrite(ctx, func(p *store.Published) {
+		p.Created = end.Created
+		p.Revision = end.Revision
+	})
+}
+
+// recordWrite commits how far the bucket has got, and only then gives it the serial.
+func (n *Node) recordWrite(ctx context.Context, set func(*store.Published)) error {
+	var serial uint64
+	err := n.agent.Update(func(b *batch.Batch) error {
+		published := &b.Fleet().Published
+		set(published)
+		// By the clock, so that a restored hub uses no serial again.
+		published.Serial = max(published.Serial+1, uint64(b.Now.UnixMicro()))
+		serial = published.Serial
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	_, err = n.js.Publish(ctx, "$KV."+listBucket+"."+serialKey, strconv.AppendUint(nil, serial, 10))
 	return err
+}
+
+// checkBucket fails if the bucket lacks a write that is on record. The caller holds n.hub.mu.
+func (n *Node) checkBucket(ctx context.Context) error {
+	own, err := n.read.Fleet()
+	if err != nil {
+		return err
+	}
+	end, err := n.listState(ctx)
+	if err != nil {
+		return err
+	}
+	if !end.Created.Equal(own.Published.Created) || end.Revision < own.Published.Revision {
+		return errors.New("the broker has lost some of the list")
+	}
+	return nil
 }
 
 // publishEntries takes events only as word of which addresses have changed.
@@ -87,62 +176,104 @@ func (n *Node) publishEntries(ctx context.Context, events []sinks.Event) (int, e
 			keys[entry.Recipient] = true
 		}
 	}
-	if err := n.publish(ctx, keys, forgotten...); err != nil {
+	if err := n.publishChanges(ctx, keys, forgotten...); err != nil {
 		return 0, err
 	}
 	return len(events), nil
 }
 
-// publish makes the bucket say of some addresses what the list says now, and puts some marker keys.
-func (n *Node) publish(ctx context.Context, keys map[string]bool, markers ...string) error {
+// publishChanges is publish for a bucket that must be whole before, and so is after.
+func (n *Node) publishChanges(ctx context.Context, keys map[string]bool, markers ...string) error {
 	n.hub.mu.Lock()
 	defer n.hub.mu.Unlock()
 	if err := n.connected(); err != nil {
 		return err
-	} else if !n.hub.claimed {
+	} else if !n.hub.whole {
 		return errors.New("not yet the fleet's hub")
 	}
+	if err := n.checkBucket(ctx); err != nil {
+		return err
+	}
+	revision, err := n.publish(ctx, keys, markers...)
+	if err != nil {
+		return err
+	}
+	return n.recordWrite(ctx, func(p *store.Published) { p.Revision = max(p.Revision, revision) })
+}
+
+// publish makes the bucket say of some addresses what the list says now, puts some
+// marker keys, and returns the last revision. The caller holds n.hub.mu.
+func (n *Node) publish(ctx context.Context, keys map[string]bool, markers ...string) (revision uint64, err error) {
 	listVersion, err := n.read.ListVersion()
 	if err != nil {
-		return err
+		return 0, err
 	}
-	version, err := n.js.PublishAsync("$KV."+listBucket+"."+versionKey, strconv.AppendUint(nil, listVersion, 10))
-	if err != nil {
-		return err
-	}
-	acks := []jetstream.PubAckFuture{version}
+	messages := []*nats.Msg{put(versionKey, strconv.AppendUint(nil, listVersion, 10))}
 	for key := range keys {
-		e, err := n.read.Entry(key)
-		m := nats.NewMsg("$KV." + listBucket + "." + keyEncoding.EncodeToString([]byte(key)))
-		if e == nil {
-			m.Header.Set("KV-Operation", "DEL")
-		} else {
-			m.Data, err = json.Marshal(e)
-		}
+		m, err := n.entryMessage(key)
 		if err != nil {
-			return err
+			return 0, err
 		}
-		ack, err := n.js.PublishMsgAsync(m) // The bucket's own Put waits for each in turn.
-		if err != nil {
-			return err
-		}
-		acks = append(acks, ack)
+		messages = append(messages, m)
 	}
 	for _, marker := range markers {
-		ack, err := n.js.PublishAsync("$KV."+listBucket+"."+marker, nil)
+		messages = append(messages, put(marker, nil))
+	}
+	var acks []jetstream.PubAckFuture
+	for _, m := range messages {
+		ack, err := n.js.PublishMsgAsync(m) // The bucket's own Put waits for each in turn.
 		if err != nil {
-			return err
+			return 0, err
 		}
 		acks = append(acks, ack)
 	}
 	for _, ack := range acks {
 		select {
-		case <-ack.Ok():
+		case stored := <-ack.Ok():
+			revision = stored.Sequence
 		case err := <-ack.Err():
-			return fmt.Errorf("publish the list: %w", err)
+			return 0, fmt.Errorf("publish the list: %w", err)
 		case <-ctx.Done():
-			return ctx.Err()
+			return 0, ctx.Err()
 		}
 	}
-	return nil
+	return revision, nil
+}
+
+func put(name string, value []byte) *nats.Msg {
+	m := nats.NewMsg("$KV." + listBucket + "." + name)
+	m.Data = value
+	return m
+}
+
+// entryMessage returns the write for an address. An entry that is too long for the broker goes without its evidence.
+func (n *Node) entryMessage(key string) (*nats.Msg, error) {
+	e, err := n.read.Entry(key)
+	m := put(keyEncoding.EncodeToString([]byte(key)), nil)
+	if e == nil {
+		m.Header.Set("KV-Operation", "DEL")
+		return m, err
+	}
+	m.Data, err = json.Marshal(e)
+	if len(m.Data) > n.maxPayload() {
+		e.Evidence = nil
+		m.Data, err = json.Marshal(e)
+	}
+	return m, err
+}
+
+// entryOf is the reverse of entryMessage. What is no entry counts as a deletion.
+func entryOf(update jetstream.KeyValueEntry) *policy.Entry {
+	var e policy.Entry
+	if json.Unmarshal(update.Value(), &e) != nil || !e.State.Valid() {
+		return nil
+	}
+	return &e
+}
+
+// forgottenBy returns the address that a key asks to erase, if it is such a key.
+func forgottenBy(name string) (store.Hash, bool) {
+	number, ok := strings.CutPrefix(name, forgetPrefix)
+	hash, _ := strconv.ParseUint(number, 10, 64)
+	return store.Hash(hash), ok
 }

@@ -4,8 +4,6 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
-	"strconv"
-	"strings"
 	"sync"
 	"time"
 
@@ -24,6 +22,16 @@ const mirrorBatch = 2000 // entries in one commit
 type position struct {
 	Created  time.Time `json:"created"`
 	Revision uint64    `json:"revision"`
+	// Written is when the broker stored the latest write that we have had.
+	Written time.Time `json:"written,omitzero"`
+	// KeptUpTo is what Written was when the bucket lost writes. What it has from before is no newer than ours.
+	KeptUpTo time.Time `json:"kept_up_to,omitzero"`
+}
+
+// lostBy reports whether the bucket, which ends at end, has lost writes that p has had.
+func (p position) lostBy(end position) bool {
+	numberedAgain := end.Revision == p.Revision && !p.Written.IsZero() && end.Written.After(p.Written)
+	return end.Revision < p.Revision || numberedAgain
 }
 
 // mirror keeps the edge's list equal to the hub's. An edge is well enough without
@@ -43,6 +51,7 @@ func (n *Node) mirror(ctx context.Context, _ []byte, send func(tailer.Chunk) err
 	defer beating.Wait()
 	defer stop()
 	beating.Go(func() { n.beat(ctx) })
+	beating.Go(func() { n.audit(ctx) })
 
 	err := n.persist(ctx, func(ok func()) error { return n.watch(ctx, &at, ok) }, func(error) error { return nil })
 	if n.once && err != nil {
@@ -57,7 +66,8 @@ func (n *Node) listState(ctx context.Context) (position, error) {
 	if err != nil {
 		return position{}, err
 	}
-	return position{s.CachedInfo().Created, s.CachedInfo().State.LastSeq}, nil
+	info := s.CachedInfo()
+	return position{Created: info.Created, Revision: info.State.LastSeq, Written: info.State.LastTime}, nil
 }
 
 // watch follows the bucket until it falls out of step with it.
@@ -70,11 +80,19 @@ func (n *Node) watch(ctx context.Context, at *position, ok func()) error {
 	if err != nil {
 		return err
 	}
-	c := &copying{Node: n, stored: at, at: position{end.Created, at.Revision}}
-	if at.Revision > 0 && !at.Created.Equal(end.Created) {
+	c := &copying{Node: n, stored: at, at: *at}
+	switch {
+	case at.Revision == 0:
+		c.at = position{Created: end.Created}
+	case !at.Created.Equal(end.Created):
 		n.log.Warn("the broker has lost the list; keeping ours until the hub has published it again")
-		c.at.Revision, c.confirmed = 0, map[string]bool{}
+		c.at = position{Created: end.Created}
+		c.confirmed = map[string]bool{}
+	case at.lostBy(end):
+		n.log.Warn("the broker has lost its last writes; keeping ours, and taking what is newer")
+		c.at = position{Created: end.Created, Written: at.Written, KeptUpTo: at.Written}
 	}
+	defer n.mirrored.Store(false)
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
 	w, err := kv.WatchAll(ctx, jetstream.ResumeFromRevision(c.at.Revision+1))
@@ -91,6 +109,7 @@ func (n *Node) watch(ctx context.Context, at *position, ok func()) error {
 	check := time.NewTicker(checkEvery)
 	defer check.Stop()
 	for !n.once || c.at.Revision < end.Revision {
+		n.mirrored.Store(c.at.Revision >= end.Revision && c.confirmed == nil)
 		select {
 		case <-ctx.Done():
 			return ctx.Err()
@@ -105,7 +124,7 @@ func (n *Node) watch(ctx context.Context, at *position, ok func()) error {
 		case <-check.C: // Nothing has come for a while. Is there nothing?
 			if end, err = n.listState(ctx); err != nil {
 				return err
-			} else if end.Revision > c.at.Revision || !end.Created.Equal(c.at.Created) {
+			} else if end.Revision > c.at.Revision || c.at.lostBy(end) || !end.Created.Equal(c.at.Created) {
 				return errors.New("the watch of the list has stalled")
 			}
 		}
@@ -129,16 +148,15 @@ func (c *copying) apply(update jetstream.KeyValueEntry, more <-chan jetstream.Ke
 	forgotten := map[store.Hash]bool{}
 	for enough := time.After(20 * time.Millisecond); update != nil; {
 		c.at.Revision = update.Revision()
+		isNewer := update.Created().After(c.at.KeptUpTo)
+		if update.Created().After(c.at.Written) {
+			c.at.Written = update.Created()
+		}
 		whole = whole || update.Key() == wholeKey && update.Operation() == jetstream.KeyValuePut
-		if number, ok := strings.CutPrefix(update.Key(), forgetPrefix); ok {
-			hash, _ := strconv.ParseUint(number, 10, 64)
-			forgotten[store.Hash(hash)] = true
-		} else if key, ok := addressOf(update.Key()); ok {
-			var e *policy.Entry
-			if json.Unmarshal(update.Value(), &e) != nil || e != nil && !e.State.Valid() { // As for a deletion.
-				e = nil
-			}
-			entries[key] = e
+		if hash, ok := forgottenBy(update.Key()); ok && isNewer {
+			forgotten[hash] = true
+		} else if key, ok := addressOf(update.Key()); ok && isNewer {
+			entries[key] = entryOf(update)
 			if c.confirmed != nil {
 				c.confirmed[key] = true
 			}

@@ -3,12 +3,12 @@ package fleet
 import (
 	"maps"
 	"slices"
+	"strings"
 
 	"github.com/bouncetail/bouncetail/internal/agent"
 	"github.com/bouncetail/bouncetail/internal/batch"
 	"github.com/bouncetail/bouncetail/internal/display"
 	"github.com/bouncetail/bouncetail/internal/history"
-	"github.com/bouncetail/bouncetail/internal/stats"
 	"github.com/bouncetail/bouncetail/internal/store"
 	"github.com/bouncetail/bouncetail/parsers"
 )
@@ -20,18 +20,30 @@ const maxEdges = 1024
 // commit. Each edge's must come in order, but may come again.
 func ApplyReports(a *agent.Agent, reports []Report) error {
 	return a.Update(func(b *batch.Batch) error {
+		taken := newLedger(b.Tx)
 		for i := range reports {
-			applyReport(a, b, &reports[i])
+			r := &reports[i]
+			if r.count() > len(r.Mails) {
+				applyItems(a, b, taken, r)
+			}
+			for j := range r.Mails {
+				a.TakeReport(b, &r.Mails[j], false)
+			}
 		}
+		taken.save()
 		return nil
 	})
 }
 
-func applyReport(a *agent.Agent, b *batch.Batch, r *Report) {
+func applyItems(a *agent.Agent, b *batch.Batch, taken *ledger, r *Report) {
 	edge := edgeRecord(b, r)
-	if lost := r.First - edge.Next; lost > 0 {
-		b.Log.Error("attempts are missing; the broker has lost them", "edge", edge.Name, "count", lost)
-		b.Tally.AddLines(sourceName, stats.Lines{Gaps: 1})
+	skipTo(b, edge, r.First)
+	edgeHash := hashOf([]byte(stateID(r.State)))
+	reused := false
+	isNew := func(item *Item, numberUsed bool) bool {
+		admitted := taken.admit(edgeHash, item, numberUsed, edge.SharedUntil)
+		reused = reused || admitted && numberUsed
+		return admitted
 	}
 	var scratch parsers.Attempt
 	for i := range r.Learned {
@@ -41,7 +53,7 @@ func applyReport(a *agent.Agent, b *batch.Batch, r *Report) {
 	for i, attempt := range r.attempts() {
 		item := &r.Items[i]
 		switch {
-		case r.First+i < edge.Next:
+		case !isNew(item, r.First+i < edge.Next):
 			// It came before.
 		case item.State != nil:
 			a.List.Merge(b, item.Recipient, *item.State, "edge "+edge.Name)
@@ -51,12 +63,12 @@ func applyReport(a *agent.Agent, b *batch.Batch, r *Report) {
 		}
 	}
 	for i, attempt := range r.Untried {
-		if r.FirstUntried+i >= edge.NextUntried && attempt != nil {
+		if attempt != nil && isNew(&Item{Failure: attempt}, r.FirstUntried+i < edge.NextUntried) {
 			a.Apply(b, attempt, batch.Arrival{})
 		}
 	}
-	for i := range r.Mails {
-		a.TakeReport(b, &r.Mails[i], false)
+	if reused {
+		alertNumbersReused(b, edge)
 	}
 	edge.Next = max(edge.Next, r.First+len(r.Items))
 	edge.NextUntried = max(edge.NextUntried, r.FirstUntried+len(r.Untried))
@@ -74,10 +86,35 @@ func edgeRecord(b *batch.Batch, r *Report) *store.Edge {
 		byLastReport := func(x, y string) int { return edges[x].LastReport.Compare(edges[y].LastReport) }
 		delete(edges, slices.MinFunc(slices.Collect(maps.Keys(edges)), byLastReport))
 	}
-	edges[key] = &store.Edge{Name: display.Clip(r.Edge, 64), Next: r.First, LastReport: b.Now}
-	return edges[key]
+	edge := &store.Edge{Name: display.Clip(r.Edge, 64), Next: r.First, LastReport: b.Now}
+	for otherKey, other := range edges {
+		isClone := otherKey == edgeKey(other.Name, r.State)
+		if isClone && other.LastAttempt.After(edge.SharedUntil) {
+			edge.SharedUntil = other.LastAttempt
+		}
+	}
+	edges[key] = edge
+	return edge
 }
 
+// joinRuns makes one record of those that a hub of the first release has kept for each run of an edge.
+func joinRuns(edges map[string]*store.Edge) {
+	for _, key := range slices.Collect(maps.Keys(edges)) {
+		edge := edges[key]
+		joined := edgeKey(edge.Name, strings.TrimPrefix(key, edge.Name+" "))
+		delete(edges, key)
+		if other := edges[joined]; other == nil || other.Next < edge.Next {
+			edges[joined] = edge
+		}
+	}
+}
+
+// edgeKey is the same for all runs of an edge.
 func edgeKey(name, state string) string {
-	return display.Clip(name, 64) + " " + display.Clip(state, 64)
+	return display.Clip(name, 64) + " " + display.Clip(stateID(state), 64)
+}
+
+func stateID(state string) string {
+	id, _, _ := strings.Cut(state, ".")
+	return id
 }

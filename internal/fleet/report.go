@@ -14,7 +14,9 @@ import (
 // A Report is a run of items from an edge. An edge numbers its items, so that the
 // hub takes each once however often and however late a report is repeated.
 type Report struct {
-	Edge  string `json:"edge"`
+	Edge string `json:"edge"`
+	// State is the ID of the edge's state and, after a dot, of the run that numbered the
+	// items. To a hub of the first release each run is thus a new edge, whose numbers cannot be used yet.
 	State string `json:"state"`
 	First int    `json:"first"`
 	Items []Item `json:"items"`
@@ -28,7 +30,7 @@ type Report struct {
 	FirstUntried int                `json:"first_untried,omitempty"`
 	// Learned are deliveries that were counted before, and so need no numbers.
 	Learned []Item `json:"learned,omitempty"`
-	// Mails are bounce mails and complaints, for the hub to match. One that comes again changes nothing.
+	// Mails are bounce mails and complaints, for the hub to match. They come in reports of their own.
 	Mails []store.Report `json:"mails,omitempty"`
 }
 

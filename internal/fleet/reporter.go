@@ -1,6 +1,7 @@
 package fleet
 
 import (
+	"crypto/rand"
 	"math"
 	"slices"
 
@@ -20,6 +21,7 @@ const (
 // that holds their cursor. It needs no broker.
 type Reporter struct {
 	name string
+	run  string
 	// next is the report that is being filled, with its deliveries and the most that the rest of it can take.
 	next       Report
 	deliveries store.BlockWriter
@@ -27,7 +29,7 @@ type Reporter struct {
 }
 
 // NewReporter returns the reporter of the edge with that name.
-func NewReporter(name string) *Reporter { return &Reporter{name: name} }
+func NewReporter(name string) *Reporter { return &Reporter{name: name, run: rand.Text()[:10]} }
 
 // Forward adds an attempt to the next report.
 func (r *Reporter) Forward(b *batch.Batch, in *batch.Input) {
@@ -65,19 +67,17 @@ func (r *Reporter) ForwardMail(b *batch.Batch, mail *store.Report) {
 			piece.ReturnPath = "" // It tells the recipient only of a report that has one claim.
 		}
 		r.Flush(b)
-		r.next.Mails = []store.Report{piece}
-		r.Flush(b)
+		b.Fleet().Identify()
+		report := Report{Edge: r.name, State: b.Fleet().ID, Mails: []store.Report{piece}}
+		b.Outbox.EmitTo(reportQueue, mailEvent, b.Now, report, math.MaxInt)
+		b.HasEvents = true
 	}
-}
-
-func (r *Reporter) count() int {
-	return len(r.next.Items) + len(r.next.Untried) + len(r.next.Learned) + len(r.next.Mails)
 }
 
 func (r *Reporter) makeRoom(b *batch.Batch, item *Item) {
 	size := item.size()
 	inBase64 := r.deliveries.Size() * 4 / 3
-	if r.count() >= maxReportItems || r.size+inBase64+size > maxReportSize {
+	if r.next.count() >= maxReportItems || r.size+inBase64+size > maxReportSize {
 		r.Flush(b)
 	}
 	r.size += size
@@ -85,14 +85,15 @@ func (r *Reporter) makeRoom(b *batch.Batch, item *Item) {
 
 // Flush queues the next report. None is ever dropped: when there are too many, reading waits instead.
 func (r *Reporter) Flush(b *batch.Batch) {
-	if r.count() == 0 {
+	if r.next.count() == 0 {
 		return
 	}
 	fleet := b.Fleet()
 	fleet.Identify()
+	fleet.Run = r.run
 	report := r.next
 	report.Edge = r.name
-	report.State = fleet.ID
+	report.State = stateAndRun(fleet)
 	report.First = fleet.Reported
 	report.FirstUntried = fleet.ReportedUntried
 	if r.deliveries.Len() > 0 {
@@ -105,6 +106,14 @@ func (r *Reporter) Flush(b *batch.Batch) {
 	r.next = Report{}
 	r.deliveries.Reset()
 	r.size = 0
+}
+
+// stateAndRun returns the State of the last report.
+func stateAndRun(fleet *store.Fleet) string {
+	if fleet.Run == "" {
+		return fleet.ID
+	}
+	return fleet.ID + "." + fleet.Run
 }
 
 // handIn queues for the hub the list of a host that has just become an edge. A crash
@@ -123,6 +132,7 @@ func (r *Reporter) handIn(update batch.Updater) error {
 			r.Flush(b)
 			if after == "" {
 				b.Fleet().IsEdge = true
+				b.Fleet().HandedIn = b.Fleet().Reported
 				b.Sources.SetCursor(sourceName, nil) // It is from an earlier time in a fleet.
 			}
 			return nil
@@ -142,6 +152,7 @@ func Join(role, name string, update batch.Updater) error {
 		if role != "edge" {
 			b.Fleet().IsEdge = false
 		}
+		joinRuns(b.Fleet().Edges)
 		return nil
 	})
 	if err != nil || role != "edge" {

@@ -52,6 +52,7 @@ const (
 	trends                      // kind of group, space, name: stamped Group as JSON
 	deferred                    // hash of a mail that waits for another try: a stamp
 	shares                      // listed address: []parsers.Attempt as JSON
+	taken                       // minute, hash of an edge, serial: stamped fingerprints of items that a hub has taken
 	bucketCount
 
 	// firstBuckets is how many buckets every state has had. One that lacks any of them is damaged.
@@ -107,6 +108,7 @@ func init() {
 		overturned: {name: "overturned", maxAge: 400 * day, maxCount: 1_000_000, decode: stampedJSON[overturning]},
 		trends:     {name: "trends", maxAge: 7 * day, maxCount: 20_000, decode: stampedJSON[Group]},
 		deferred:   {name: "deferred", maxAge: 14 * day, maxCount: 1_000_000},
+		taken:      {name: "taken", maxAge: 30 * day, maxCount: 500_000},
 
 		// Their bounds are configured, so History and Known keep them.
 		history:       {name: "history", appended: true, decode: checkBlock},

@@ -69,8 +69,23 @@ type Fleet struct {
 	Reported int `json:"reported,omitempty"`
 	// ReportedUntried is the same for the mails that ended without a try.
 	ReportedUntried int `json:"reported_untried,omitempty"`
+	// Run tells apart the runs of an edge. It is that of the last one to number an item.
+	Run string `json:"run,omitempty"`
+	// HandedIn is what Reported was when an edge had handed in its own list.
+	HandedIn int `json:"handed_in,omitempty"`
+	// Published is how far a hub has written its list to the broker.
+	Published Published `json:"published,omitzero"`
 	// Edges are those that a hub knows, by name and ID.
 	Edges map[string]*Edge `json:"edges,omitempty"`
+}
+
+// Published is a hub's last write that the broker has acknowledged.
+type Published struct {
+	// Serial counts the writes. The broker has a higher one only if the hub was restored.
+	Serial uint64 `json:"serial"`
+	// Created tells the bucket from one that replaces it.
+	Created  time.Time `json:"created"`
+	Revision uint64    `json:"revision"`
 }
 
 // An Edge is what a hub knows of one.
@@ -81,6 +96,8 @@ type Edge struct {
 	NextUntried int       `json:"next_untried,omitempty"`
 	LastAttempt time.Time `json:"last_attempt,omitzero"`
 	LastReport  time.Time `json:"last_report"`
+	// SharedUntil is the time of the last attempt that had come from the same state under another name.
+	SharedUntil time.Time `json:"shared_until,omitzero"`
 }
 
 // Fleet returns the fleet's record, for the caller to read and change.
