@@ -9,20 +9,22 @@ import (
 	"github.com/bouncetail/bouncetail/internal/store"
 )
 
+// maxLoaded bounds the minutes in memory. Logs are nearly in order, so a few will do.
+const maxLoaded = 8
+
 // A ledger tells, within one batch, an item that has come before from a new one
 // under a used number. An edge that is restored or cloned sends both.
 type ledger struct {
 	tx *store.Tx
 	// added are the fingerprints that save will store.
 	added map[store.Minute][]uint64
-	// known has all fingerprints of the minute that was last asked about.
-	known  map[uint64]bool
-	minute store.Minute
+	// loaded has all fingerprints of the minutes that were last asked about.
+	loaded map[store.Minute]map[uint64]bool
 	buffer []byte
 }
 
 func newLedger(tx *store.Tx) *ledger {
-	return &ledger{tx: tx, added: map[store.Minute][]uint64{}}
+	return &ledger{tx: tx, added: map[store.Minute][]uint64{}, loaded: map[store.Minute]map[uint64]bool{}}
 }
 
 // admit reports whether an item is new, and remembers it if so. One that has an unused number
@@ -35,21 +37,25 @@ func (l *ledger) admit(edge uint64, item *Item, numberUsed bool, sharedUntil tim
 		return false
 	}
 	l.added[minute] = append(l.added[minute], fingerprint)
-	if l.known != nil && l.minute == minute {
-		l.known[fingerprint] = true
+	if known := l.loaded[minute]; known != nil {
+		known[fingerprint] = true
 	}
 	return true
 }
 
 func (l *ledger) has(minute store.Minute, fingerprint uint64) bool {
-	if l.known == nil || l.minute != minute {
-		l.minute = minute
-		l.known = l.tx.Taken(minute)
-		for _, added := range l.added[minute] {
-			l.known[added] = true
+	known := l.loaded[minute]
+	if known == nil {
+		if len(l.loaded) == maxLoaded {
+			clear(l.loaded)
 		}
+		known = l.tx.Taken(minute)
+		for _, added := range l.added[minute] {
+			known[added] = true
+		}
+		l.loaded[minute] = known
 	}
-	return l.known[fingerprint]
+	return known[fingerprint]
 }
 
 func (l *ledger) save() {
