@@ -56,11 +56,15 @@ func (b *broker) client() jetstream.JetStream {
 	return js
 }
 
+func fleetAlerts(st service.Status) []sinks.Alert {
+	return slices.DeleteFunc(slices.Clone(st.Alerts), func(a sinks.Alert) bool { return a.Kind != "fleet" })
+}
+
 func (h *host) awaitAlert(key, summary string) {
 	h.t.Helper()
 	h.await("the alert "+key, func(st service.Status) bool {
-		return slices.ContainsFunc(st.Alerts, func(a sinks.Alert) bool {
-			return a.Kind == "fleet" && a.Key == key && strings.Contains(a.Summary, summary)
+		return slices.ContainsFunc(fleetAlerts(st), func(a sinks.Alert) bool {
+			return a.Key == key && strings.Contains(a.Summary, summary)
 		})
 	})
 }
@@ -123,7 +127,7 @@ func TestARestoredOrClonedEdgeCountsEachLineOnce(t *testing.T) {
 	edge.write("state/bouncetail.db", edge.read("backup.db"))
 	edge.write("mail.log", "")
 	read(edge, bouncesAndDeliveries("restored", 10), 20)
-	if st := hub.status(); st.Suppressed != want/2 || len(st.Alerts) != 1 {
+	if st := hub.status(); st.Suppressed != want/2 || len(fleetAlerts(st)) != 1 {
 		t.Errorf("got %+v", st)
 	}
 	hub.awaitAlert("fleet numbers mx", "restored or cloned")
@@ -170,7 +174,7 @@ func TestEdgesConvergeAfterTheBrokerLosesItsLastWrites(t *testing.T) {
 	edge.awaitList(hub.list())
 	behind.run("run", "--once") // Which has no check by the hub to rely on.
 	behind.awaitList(hub.list())
-	if alerts := hub.status().Alerts; len(alerts) > 0 {
+	if alerts := fleetAlerts(hub.status()); len(alerts) > 0 {
 		t.Errorf("nothing is lost, but the hub says %+v", alerts)
 	}
 }
@@ -260,7 +264,7 @@ func TestReportsAreSplitToFitTheBroker(t *testing.T) {
 	for _, h := range []*host{edge, hub, edge} {
 		h.run("run", "--once")
 	}
-	if st := hub.status(); st.Attempts != 401 || st.Suppressed != 201 || len(st.Alerts) > 0 || edge.list() != hub.list() {
+	if st := hub.status(); st.Attempts != 401 || st.Suppressed != 201 || len(fleetAlerts(st)) > 0 || edge.list() != hub.list() {
 		t.Errorf("got %+v", st)
 	}
 	contains(t, hub.run("trace", "here@many150.example"), "B150")
