@@ -27,7 +27,7 @@ var sinkTypes = map[string]struct{ needs, takes, events []string }{
 	},
 	"webhook": {
 		needs:  []string{"url"},
-		takes:  []string{"events", "secret_file", "headers", "timeout"},
+		takes:  []string{"events", "secret_file", "headers", "timeout", "concurrency"},
 		events: []string{"suppression.*", "alert.*"},
 	},
 	"table": {

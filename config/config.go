@@ -134,6 +134,8 @@ type Sink struct {
 	Headers map[string]string `toml:"headers"`
 	// Timeout limits one request. Zero means 15 seconds.
 	Timeout Duration `toml:"timeout"`
+	// Concurrency is how many requests a webhook makes at once, up to 64. Zero means 1.
+	Concurrency int `toml:"concurrency"`
 
 	// User is listmonk's API user, or the SMTP login.
 	User string `toml:"user"`

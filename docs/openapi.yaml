@@ -80,7 +80,7 @@ paths:
   /api/suppressions/import:
     post:
       summary: "List up to 5,000 addresses; with an id, so that it can be undone"
-      parameters: [{name: dry_run, in: query, description: "Count, and change nothing", schema: {type: boolean}}]
+      parameters: [{name: dry_run, in: query, description: "Count, and change nothing", schema: {type: boolean}}, {name: no_events, in: query, description: "Tell no sink", schema: {type: boolean}}]
       requestBody: {content: {application/json: {schema: {type: object, properties: {id: {type: string, maxLength: 64}, entries: {type: array, items: {$ref: "#/components/schemas/Entry"}}}}}}}
       responses:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Imported"}}}}
@@ -485,6 +485,7 @@ components:
       type: object
       properties:
         sink: {type: string}
+        outdated: {type: integer, description: "Refused events that a retry dropped, as they are no longer true"}
         events: {type: integer}
     Received:
       type: object

@@ -39,6 +39,10 @@ type Sink interface {
 // never take. Any other error from a Sink is temporary.
 var ErrRefused = errors.New("refused for good")
 
+// ErrGone is wrapped by the error of a destination that wants no more events. It is
+// temporary, as a person may mend that.
+var ErrGone = errors.New("the receiver wants no more events")
+
 // A BusyError is a temporary failure of a destination that said when to come back.
 type BusyError struct {
 	Err        error

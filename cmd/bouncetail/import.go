@@ -20,6 +20,7 @@ import (
 
 type importFlags struct {
 	dryRun, allRows  bool
+	noEvents         bool
 	encoding, reason string
 }
 
@@ -40,6 +41,7 @@ others. The output names the command that undoes the import.`,
 	}
 	cmd.Flags().BoolVar(&flags.dryRun, "dry-run", false, "say what would be imported, and change nothing")
 	cmd.Flags().BoolVar(&flags.allRows, "all-rows", false, "suppress every address in the file, whatever its row says")
+	cmd.Flags().BoolVar(&flags.noEvents, "no-events", false, "tell no sink; tables and edges still follow")
 	cmd.Flags().StringVar(&flags.reason, "reason", "", "the `REASON` of rows that give none, such as unsubscribed (default unknown)")
 	addEncodingFlag(cmd, &flags.encoding)
 	return cmd

@@ -137,6 +137,8 @@ func (imp *importer) flush() error {
 	if imp.DryRun {
 		// An older daemon refuses this parameter, where it would ignore a member of the body.
 		path += "?dry_run=true"
+	} else if imp.flags.noEvents {
+		path += "?no_events=true"
 	}
 	var done list.Imported
 	if err := imp.client.Call(imp.cmd.Context(), http.MethodPost, path, request, &done); err != nil {

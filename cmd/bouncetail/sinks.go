@@ -28,7 +28,7 @@ func sinksCommand(e *env) *cobra.Command {
 	retry := queueCommand(e, "retry", "Send again what the sinks, or those named, have refused", "queued again")
 	retry.Use, retry.Args = "retry [NAME...]", cobra.ArbitraryArgs
 	return group("sinks", "Test the sinks and look after their queues", test, retry,
-		queueCommand(e, "replay", "Send a sink the whole list, as suppression.added events", "queued"),
+		queueCommand(e, "replay", "Send a sink the removals that it has missed, and the whole list", "queued"),
 		queueCommand(e, "discard", "Drop what a sink has refused, or all that waits for one that is no longer configured", "dropped"),
 	)
 }
@@ -50,6 +50,9 @@ func queueCommand(e *env, verb, short, result string) *cobra.Command {
 				awaitSink(cmd, e, name)
 				return ask(cmd, e, http.MethodPost, "/api/sinks/"+url.PathEscape(name)+"/"+verb, nil, func(p *printer, q outbox.Queued) {
 					p.line("%s: %s %s", q.Sink, display.Plural(q.Events, "event"), result)
+					if q.Outdated > 0 {
+						p.line("%s: %s dropped as no longer true", q.Sink, display.Plural(q.Outdated, "event"))
+					}
 				})
 			})
 		},

@@ -111,11 +111,13 @@ func (s server) importEntries(r *http.Request) (any, error) {
 	if len(in.ID) > maxImportID {
 		return nil, badRequest("the id is over %d bytes long", maxImportID)
 	}
-	dryRun := r.URL.Query().Get("dry_run")
-	if dryRun != "" && dryRun != "true" && dryRun != "false" {
-		return nil, badRequest("dry_run %q is neither true nor false", dryRun)
+	for _, name := range []string{"dry_run", "no_events"} {
+		if value := r.URL.Query().Get(name); value != "" && value != "true" && value != "false" {
+			return nil, badRequest("%s %q is neither true nor false", name, value)
+		}
 	}
-	return s.service.Import(in.Entries, list.ImportOptions{ID: in.ID, DryRun: dryRun == "true"}, actor(r))
+	options := list.ImportOptions{ID: in.ID, DryRun: r.URL.Query().Get("dry_run") == "true", NoEvents: r.URL.Query().Get("no_events") == "true"}
+	return s.service.Import(in.Entries, options, actor(r))
 }
 
 func (s server) removeEntries(r *http.Request) (any, error) {

@@ -3,7 +3,8 @@ package api
 import "net/http"
 
 func (s server) retrySink(r *http.Request) (any, error) {
-	return s.service.Agent.Outbox.Retry(r.PathValue("name"))
+	a := s.service.Agent
+	return a.Outbox.Retry(r.PathValue("name"), s.service.Query, a.Update)
 }
 
 func (s server) replaySink(r *http.Request) (any, error) {

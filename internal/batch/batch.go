@@ -24,6 +24,12 @@ const EntryChanged = "fleet.entry_changed"
 // Forgotten is the event, for a hub alone too, that a person has had an address erased. Its data is the store.Hash.
 const Forgotten = "fleet.forgotten"
 
+// A Removal is the data of a suppression.removed event.
+type Removal struct {
+	*policy.Entry
+	Cause string `json:"cause"`
+}
+
 // A Batch is the changes, events and counts that will be committed together.
 // Its Now is the wall clock.
 type Batch struct {
@@ -36,6 +42,8 @@ type Batch struct {
 	HasEvents bool
 	// Overflowed names the sinks whose full queues have dropped a change to the list.
 	Overflowed map[string]bool
+	// Missed counts those changes for each sink, across commits.
+	Missed map[string]int
 }
 
 // An Updater calls change with a batch, and commits all that it did or none of it.
@@ -43,7 +51,7 @@ type Updater func(change func(*Batch) error) error
 
 // New returns an empty batch.
 func New(tx *store.Tx, counters *stats.Counters, maxBacklog int, log *slog.Logger) *Batch {
-	return &Batch{Tx: tx, Tally: counters.NewTally(), Log: log, MaxBacklog: maxBacklog, Overflowed: map[string]bool{}}
+	return &Batch{Tx: tx, Tally: counters.NewTally(), Log: log, MaxBacklog: maxBacklog, Overflowed: map[string]bool{}, Missed: map[string]int{}}
 }
 
 // Emit queues an event for the sinks that want it. A full queue drops it. A sink that is limited
@@ -54,7 +62,7 @@ func (b *Batch) Emit(kind string, at time.Time, data any) {
 		b.HasEvents = true
 	}
 	for _, sink := range full {
-		b.drop(sink, kind)
+		b.drop(sink, kind, at, data)
 	}
 	for sink, senders := range b.Outbox.Senders() {
 		if concerns(senders, data) {
@@ -70,7 +78,7 @@ func (b *Batch) EmitTo(sink, kind string, at time.Time, data any) {
 	}
 	b.HasEvents = true
 	if !b.Outbox.EmitTo(sink, kind, at, data, b.limit(kind)) {
-		b.drop(sink, kind)
+		b.drop(sink, kind, at, data)
 	}
 }
 
@@ -96,10 +104,19 @@ func (b *Batch) limit(kind string) int {
 	return b.MaxBacklog
 }
 
-func (b *Batch) drop(sink, kind string) {
+func (b *Batch) drop(sink, kind string, at time.Time, data any) {
 	b.Tally.AddDropped(sink)
 	if changesList(kind) {
 		b.Overflowed[sink] = true
+		b.Missed[sink]++
+	}
+	// The list can tell a replay what was added, but not what has left it.
+	if removal, ok := data.(Removal); ok {
+		removal.Entry = new(*removal.Entry)
+		// It may wait long, and outlast the erasure of its address.
+		removal.Evidence = nil
+		removal.Note = ""
+		b.Outbox.KeepDropped(sink, removal.Recipient, at, removal)
 	}
 }
 

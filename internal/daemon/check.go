@@ -87,7 +87,12 @@ func (c *Checked) checkSinks(cfg *config.Config) error {
 	if len(c.Sinks) == 0 && cfg.Fleet.Role != "edge" {
 		c.warn("no [[sink]] is configured, so events go nowhere")
 	}
-	_, err := newSinks(cfg, nil, false)
+	all, err := newSinks(cfg, nil, false)
+	for _, s := range all {
+		if hasWeakSecret(s) {
+			c.warn("sink %s: %s", s.Name, weakSecret)
+		}
+	}
 	return err
 }
 

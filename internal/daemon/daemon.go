@@ -153,6 +153,11 @@ func (d *daemon) prepare(ctx context.Context) (setup, error) {
 	if o.Sinks, err = newSinks(o.Config, d.store, !d.HasConfigFile || d.DryRun); err != nil {
 		return o, err
 	}
+	for _, s := range o.Sinks {
+		if hasWeakSecret(s) {
+			o.Log.Warn(weakSecret, "sink", s.Name)
+		}
+	}
 	var known []string
 	if err := d.store.View(func(tx *store.Tx) { known = tx.Sources.Names() }); err != nil {
 		return o, err

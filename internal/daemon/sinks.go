@@ -66,7 +66,9 @@ func NewSink(c config.Sink, list *query.Reader) (sinks.Sink, error) {
 	case "file":
 		return file.New(c.Path), nil
 	case "webhook":
-		return webhook.New(webhook.Options{URL: c.URL, Secrets: strings.Fields(secret), Headers: c.Headers, Timeout: c.Timeout.Duration})
+		return webhook.New(webhook.Options{
+			URL: c.URL, Secrets: webhook.SplitSecrets(secret), Headers: c.Headers, Timeout: c.Timeout.Duration, Concurrency: c.Concurrency,
+		})
 	case "table":
 		senders := policy.NewSenders(c.Senders)
 		listed := func(yield func(recipient string, paused bool)) error { return list.ListedFor(senders, yield) }
@@ -83,6 +85,14 @@ func NewSink(c config.Sink, list *query.Reader) (sinks.Sink, error) {
 		return pagerduty.New(pagerduty.Options{URL: c.URL, RoutingKey: secret, Timeout: c.Timeout.Duration})
 	}
 	return nil, fmt.Errorf("unknown type %q", c.Type)
+}
+
+// weakSecret is the warning for a sink of which hasWeakSecret is true.
+const weakSecret = `the secret is under 24 bytes, so its signatures can be forged; make one with: echo "whsec_$(openssl rand -base64 32)"`
+
+func hasWeakSecret(s outbox.Sink) bool {
+	hook, ok := s.Sink.(*webhook.Sink)
+	return ok && hook.HasWeakSecret()
 }
 
 // readSecret returns "" for the path "".

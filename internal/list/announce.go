@@ -12,12 +12,6 @@ import (
 	"github.com/bouncetail/bouncetail/sinks"
 )
 
-// A removal is the data of a suppression.removed event.
-type removal struct {
-	*policy.Entry
-	Cause string `json:"cause"`
-}
-
 // announceEntry makes it known that an entry is new or stronger.
 func announceEntry(b *batch.Batch, e *policy.Entry, at time.Time) {
 	b.Emit(sinks.SuppressionAdded, at, e)
@@ -33,9 +27,9 @@ func announceRemoval(b *batch.Batch, e *policy.Entry, at time.Time, cause, by st
 }
 
 func emitRemoval(b *batch.Batch, e *policy.Entry, views map[string]*policy.Entry, at time.Time, cause string) {
-	b.Emit(sinks.SuppressionRemoved, at, removal{e, cause})
+	b.Emit(sinks.SuppressionRemoved, at, batch.Removal{Entry: e, Cause: cause})
 	for sink, view := range views {
-		b.EmitTo(sink, sinks.SuppressionRemoved, at, removal{view, cause})
+		b.EmitTo(sink, sinks.SuppressionRemoved, at, batch.Removal{Entry: view, Cause: cause})
 	}
 	b.Recipients.SetShares(e.Recipient, nil)
 }

@@ -90,6 +90,12 @@ func (l *List) Add(b *batch.Batch, e *policy.Entry, by string) (*policy.Entry, e
 
 // put puts an entry on the list in place of any other.
 func (l *List) put(b *batch.Batch, e *policy.Entry, by string) {
+	l.putSilently(b, e, by)
+	announceEntry(b, e, b.Now)
+}
+
+// putSilently is like put, but tells no sink.
+func (l *List) putSilently(b *batch.Batch, e *policy.Entry, by string) {
 	state := b.Recipients.Get(e.Recipient)
 	keepShare(b, state.Entry, e)
 	state.Entry = e
@@ -99,7 +105,6 @@ func (l *List) put(b *batch.Batch, e *policy.Entry, by string) {
 	b.Recipients.Set(e.Recipient, state)
 	b.Review.Set(e.Recipient, nil)
 	b.Trail.Add(e.Recipient, store.Record{At: b.Now, What: "added", State: e.State, By: by, Note: e.Note})
-	announceEntry(b, e, b.Now)
 }
 
 // confirm makes an entry a person's, so that nothing automatic takes it away.

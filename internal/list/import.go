@@ -17,6 +17,8 @@ type ImportOptions struct {
 	ID string
 	// DryRun only counts, and judges each entry as if it were the only one.
 	DryRun bool
+	// NoEvents tells no sink. Tables and edges get the entries all the same.
+	NoEvents bool
 }
 
 // Imported says what became of some entries.
@@ -54,11 +56,21 @@ func (l *List) Import(b *batch.Batch, entries []*policy.Entry, options ImportOpt
 			done.Added++
 			if !options.DryRun {
 				e.Mark = newMark(options.ID, state.Entry)
-				l.put(b, e, by)
+				l.putImported(b, e, options, by)
 			}
 		}
 	}
 	return done
+}
+
+func (l *List) putImported(b *batch.Batch, e *policy.Entry, options ImportOptions, by string) {
+	if !options.NoEvents {
+		l.put(b, e, by)
+		return
+	}
+	l.putSilently(b, e, by)
+	b.Emit(batch.EntryChanged, b.Now, e)
+	b.HasEvents = true // This wakes the tables.
 }
 
 // newMark returns the mark for what an import makes of an address whose entry was old, which may be nil.

@@ -37,6 +37,9 @@ func (o *Outbox) feed(ctx context.Context, s *sink, finished <-chan struct{}) er
 	lastLook := false
 	for ctx.Err() == nil {
 		moved, err := o.send(sendCtx, s)
+		if moved || err != nil {
+			s.taking.Store(err == nil)
+		}
 		if moved || err == nil {
 			wait = firstWait
 			problem := s.problem.Swap(nil)
@@ -68,6 +71,7 @@ func (o *Outbox) feed(ctx context.Context, s *sink, finished <-chan struct{}) er
 				lastLook = true // The final commit came just before.
 			case <-ctx.Done():
 			}
+			s.stale = s.Mirror
 		}
 	}
 	return nil

@@ -29,7 +29,7 @@ type Sink struct {
 	Types []string
 	// Senders, if there are any, limit it to the events about their mail.
 	Senders policy.Senders
-	// A Mirror copies the list rather than take events, so it is called at the start even without any.
+	// A Mirror copies the list rather than take events, so it is called at the start and after changes even without any.
 	Mirror bool
 	// A Local sink writes to this host's disk, so its failure is ours.
 	Local bool
@@ -45,8 +45,10 @@ type sink struct {
 	wake chan struct{}
 	// problem is nil while the sink takes events.
 	problem atomic.Pointer[error]
+	// taking says that an event has left its queue since its last failure, in this run.
+	taking atomic.Bool
 
-	// stale says that it is a Mirror that has not been called yet.
+	// stale says that it is a Mirror that has not been called since the list may have changed.
 	stale bool
 	// refusals counts those of this run.
 	refusals int
@@ -60,6 +62,8 @@ type Outbox struct {
 	counters *stats.Counters
 	log      *slog.Logger
 	sinks    []*sink
+	// commands lets one of Retry, Replay and Discard run at a time.
+	commands sync.Mutex
 }
 
 // New returns an outbox that sends nothing until Run is called.

@@ -109,7 +109,7 @@ func TestARefusedEventIsKeptAsideUntilItIsRetried(t *testing.T) {
 			t.Errorf("got %v", err)
 		}
 		r.answer = func(string) error { return nil }
-		_, err := o.Retry(batchtest.Sink)
+		_, err := o.Retry(batchtest.Sink, nil, b.Update)
 		b.Check(err)
 		b.Check(drain(New(b.Store, []Sink{{Sink: r, Name: batchtest.Sink}}, b.Counters, b.Log)))
 	})

@@ -1,6 +1,7 @@
 package outbox
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -10,13 +11,9 @@ import (
 	"github.com/bouncetail/bouncetail/internal/batch"
 	"github.com/bouncetail/bouncetail/internal/display"
 	"github.com/bouncetail/bouncetail/internal/fault"
-	"github.com/bouncetail/bouncetail/internal/policy"
-	"github.com/bouncetail/bouncetail/internal/query"
 	"github.com/bouncetail/bouncetail/internal/store"
 	"github.com/bouncetail/bouncetail/sinks"
 )
-
-const eventsPerTx = 2000
 
 // AlertOverflows raises an alert for each sink that has missed a change to the list in this batch.
 func AlertOverflows(b *batch.Batch) {
@@ -33,6 +30,7 @@ func AlertOverflows(b *batch.Batch) {
 // CheckBacklogs alerts when a queue is a tenth full, until it is half that. For a
 // Lossless sink it reports that instead.
 func (o *Outbox) CheckBacklogs(b *batch.Batch) (congested bool) {
+	o.alertGone(b)
 	for _, name := range b.Outbox.Sinks() {
 		pending, refused := b.Outbox.Backlog(name)
 		s := o.find(name)
@@ -52,10 +50,32 @@ func (o *Outbox) CheckBacklogs(b *batch.Batch) (congested bool) {
 	return congested
 }
 
+// alertGone keeps an alert open from when a receiver asks for a stop until it takes an
+// event, or its sink is no longer configured.
+func (o *Outbox) alertGone(b *batch.Batch) {
+	for key := range b.Alerts.Open() {
+		name, ok := strings.CutPrefix(key, "gone ")
+		if s := o.find(name); ok && (s == nil || s.taking.Load()) {
+			alerts.Close(b, key, b.Now)
+		}
+	}
+	for _, s := range o.sinks {
+		if err := s.problem.Load(); err != nil && errors.Is(*err, sinks.ErrGone) {
+			alerts.Raise(b, sinks.Alert{
+				Key: "gone " + s.Name, Kind: "gone", Severity: "high",
+				Summary: fmt.Sprintf("The receiver of sink %s answers 410 Gone, which asks for no more events; they are kept", s.Name),
+				Remedy:  "Mend the receiver or the sink's url and reload, or remove the sink. To refuse a single event, a receiver answers 422.",
+			}, b.Now, time.Time{})
+		}
+	}
+}
+
 // Queued is how many events a command has put into a sink's queue, or taken out.
 type Queued struct {
 	Sink   string `json:"sink"`
 	Events int    `json:"events"`
+	// Outdated counts the refused events that a retry has dropped, as they are no longer true.
+	Outdated int `json:"outdated,omitempty"`
 }
 
 func (o *Outbox) checkName(name string) error {
@@ -67,58 +87,11 @@ func (o *Outbox) checkName(name string) error {
 	return fmt.Errorf("sink %q: %w; if it is new, reload the daemon, which knows: %s", name, fault.ErrNotFound, strings.Join(names, ", "))
 }
 
-// Retry puts the events that a sink has refused at the end of its queue.
-func (o *Outbox) Retry(name string) (Queued, error) {
-	q := Queued{Sink: name}
-	if err := o.checkName(name); err != nil {
-		return q, err
-	}
-	defer o.Wake()
-	for {
-		n, err := o.store.Requeue(name, eventsPerTx)
-		q.Events += n
-		if err != nil || n < eventsPerTx {
-			return q, err
-		}
-	}
-}
-
-// Replay queues every entry for one sink, as if it had just been added.
-func (o *Outbox) Replay(name string, read *query.Reader, update batch.Updater) (Queued, error) {
-	q := Queued{Sink: name}
-	if err := o.checkName(name); err != nil {
-		return q, err
-	}
-	err := read.EachEntries(func(entries []*policy.Entry) error {
-		room := true
-		err := update(func(b *batch.Batch) error {
-			b.HasEvents = true
-			for _, listed := range entries {
-				e := read.SeenBy(b.Tx, b.Outbox.Senders()[name], listed.Recipient) // It may have left the list since it was read.
-				if e != nil && room {
-					room = b.Outbox.EmitTo(name, sinks.SuppressionAdded, e.CreatedAt, e, b.MaxBacklog)
-					q.Events++
-				}
-			}
-			return nil
-		})
-		if err == nil && !room {
-			return fault.Invalidf("the queue of sink %s is full; let it catch up or raise max_backlog, and replay again", name)
-		}
-		return err
-	})
-	if err != nil {
-		return q, err
-	}
-	return q, update(func(b *batch.Batch) error {
-		alerts.Close(b, "overflow "+name, b.Now)
-		return nil
-	})
-}
-
 // Discard drops what waits for a sink that is no longer configured, or what a
 // configured one has refused.
 func (o *Outbox) Discard(name string, update batch.Updater) (Queued, error) {
+	o.commands.Lock()
+	defer o.commands.Unlock()
 	if err := o.checkName(name); err != nil {
 		return Queued{}, err
 	}
@@ -135,5 +108,5 @@ func (o *Outbox) Discard(name string, update batch.Updater) (Queued, error) {
 		return Queued{}, err
 	}
 	n, err := o.store.Discard(name, !configured)
-	return Queued{name, n}, err
+	return Queued{Sink: name, Events: n}, err
 }

@@ -53,6 +53,7 @@ const (
 	deferred                    // hash of a mail that waits for another try: a stamp
 	shares                      // listed address: []parsers.Attempt as JSON
 	taken                       // minute, hash of an edge, serial: stamped fingerprints of items that a hub has taken
+	dropped                     // sink, NUL, address: stamped event; the removal that the sink's full queue has dropped
 	bucketCount
 
 	// firstBuckets is how many buckets every state has had. One that lacks any of them is damaged.
@@ -98,6 +99,7 @@ func init() {
 		seen:       {name: "seen", maxAge: 7 * day, maxCount: 2_000_000},
 		recent:     {name: "recent"},
 		outbox:     {name: "outbox", queues: true, decode: func(tx *Tx, value []byte) any { return tx.Outbox.decode(value) }},
+		dropped:    {name: "dropped", maxAge: 365 * day, maxCount: 1_000_000, decode: func(tx *Tx, value []byte) any { return tx.Outbox.decode(unstamp(value)) }},
 		aside:      {name: "aside", queues: true, decode: func(tx *Tx, value []byte) any { return tx.Outbox.decode(value) }},
 		removals:   {name: "removals", maxAge: 365 * day, maxCount: 1_000_000},
 		waiting:    {name: "waiting", decode: func(tx *Tx, value []byte) any { return tx.Sources.decodeWaiting(value) }},

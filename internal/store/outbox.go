@@ -5,7 +5,9 @@ import (
 	"crypto/rand"
 	"encoding/binary"
 	"fmt"
+	"math"
 	"slices"
+	"strings"
 	"time"
 
 	bolt "go.etcd.io/bbolt"
@@ -23,6 +25,8 @@ type Outbox struct {
 	events map[string][][]byte
 	// queued is how many were stored for a sink when this batch first had one for it.
 	queued map[string]int
+	// taken is how many of a sink's refused events this batch removes.
+	taken map[string]int
 }
 
 // Subscribe says which types of event each sink gets from now on. It is stored,
@@ -82,6 +86,44 @@ func (o *Outbox) EmitTo(sink, kind string, at time.Time, data any, limit int) bo
 	return o.push(sink, o.encodeEvent(kind, at, data), limit)
 }
 
+// TakeRefused removes and returns the oldest events that a sink has refused. It may be
+// called once for a sink in a batch, and not while Store.Discard is at work.
+func (o *Outbox) TakeRefused(sink string, limit int) []sinks.Event {
+	var events []sinks.Event
+	eachQueued(o.queue(aside, sink), limit, func(_, event []byte) { events = append(events, o.decode(event)) })
+	if o.taken == nil {
+		o.taken = map[string]int{}
+	}
+	o.taken[sink] = len(events)
+	return events
+}
+
+// Requeue queues an event from TakeRefused as it is. That has made room for it.
+func (o *Outbox) Requeue(sink string, e sinks.Event) {
+	o.push(sink, append(eventHead(e.ID, e.Type, e.Timestamp), e.Data...), math.MaxInt)
+}
+
+// KeepDropped records the removal of an address that a sink's queue had no room for.
+func (o *Outbox) KeepDropped(sink, address string, at time.Time, data any) {
+	o.tx.put(dropped, sink+"\x00"+address, append(o.tx.stamp(0), o.encodeEvent(sinks.SuppressionRemoved, at, data)...))
+}
+
+// Dropped returns, by address, some of the committed events of KeepDropped.
+func (o *Outbox) Dropped(sink string, limit int) map[string]sinks.Event {
+	events := map[string]sinks.Event{}
+	o.tx.each(dropped, sink+"\x00", func(key, value []byte) bool {
+		address, ok := strings.CutPrefix(string(key), sink+"\x00")
+		if ok {
+			events[address] = o.decode(unstamp(value))
+		}
+		return ok && len(events) < limit
+	})
+	return events
+}
+
+// ForgetDropped undoes KeepDropped.
+func (o *Outbox) ForgetDropped(sink, address string) { o.tx.put(dropped, sink+"\x00"+address, nil) }
+
 func (o *Outbox) push(sink string, event []byte, limit int) bool {
 	if o.events == nil {
 		o.events = map[string][][]byte{}
@@ -100,7 +142,11 @@ func (o *Outbox) push(sink string, event []byte, limit int) bool {
 
 // encodeEvent gives the event a random ID, as a counter would repeat itself after a restore.
 func (o *Outbox) encodeEvent(kind string, at time.Time, data any) []byte {
-	return o.tx.encode(fmt.Appendf(nil, "evt_%s %s %s ", rand.Text(), kind, at.UTC().Format(time.RFC3339Nano)), data)
+	return o.tx.encode(eventHead("evt_"+rand.Text(), kind, at), data)
+}
+
+func eventHead(id, kind string, at time.Time) []byte {
+	return fmt.Appendf(nil, "%s %s %s ", id, kind, at.UTC().Format(time.RFC3339Nano))
 }
 
 func (o *Outbox) decode(value []byte) (e sinks.Event) {
@@ -210,20 +256,6 @@ func (s *Store) Ack(sink string, n int, refused bool) error {
 		}
 		return enqueue(aside.in(tx), sink, events[n-1])
 	})
-}
-
-// Requeue moves up to limit of the events that a sink has refused to the end of
-// its queue, and returns how many.
-func (s *Store) Requeue(sink string, limit int) (n int, err error) {
-	err = s.update(func(tx *bolt.Tx) error {
-		events, err := dequeue(aside.in(tx), sink, limit)
-		if err != nil {
-			return err
-		}
-		n = len(events)
-		return enqueue(outbox.in(tx), sink, events...)
-	})
-	return n, err
 }
 
 // Discard drops the events that a sink has refused and, if asked, those that wait

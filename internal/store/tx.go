@@ -118,7 +118,7 @@ func (tx *Tx) fail(err error) {
 func (tx *Tx) Commit() error {
 	tx.saveParts()
 	tx.Release()
-	dirty := len(tx.Outbox.events) > 0 || slices.ContainsFunc(tx.writes[:], func(w map[string][]byte) bool { return len(w) > 0 })
+	dirty := len(tx.Outbox.events)+len(tx.Outbox.taken) > 0 || slices.ContainsFunc(tx.writes[:], func(w map[string][]byte) bool { return len(w) > 0 })
 	if tx.err != nil || !dirty {
 		return tx.err
 	}
@@ -134,6 +134,7 @@ func (tx *Tx) Commit() error {
 		tx.writes[b] = nil
 	}
 	tx.Outbox.events = nil
+	tx.Outbox.taken = nil
 	return nil
 }
 
@@ -165,6 +166,11 @@ func (tx *Tx) writeTo(w *bolt.Tx) error {
 			stored.FillPercent = 1
 		}
 		if err := write(stored, tx.writes[b]); err != nil {
+			return err
+		}
+	}
+	for sink, n := range tx.Outbox.taken {
+		if _, err := dequeue(aside.in(w), sink, n); err != nil {
 			return err
 		}
 	}

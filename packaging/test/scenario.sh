@@ -70,7 +70,12 @@ cat >>$config <<EOF
 type = "table"
 path = "$state/suppressed"
 format = "postfix"
-command = ["/usr/sbin/postmap", "hash:$state/suppressed"]
+command = ["/bin/sh", "-ec", """
+  cd $state
+  rm -f next.db __db.next.db
+  ln -sf suppressed next
+  /usr/sbin/postmap hash:next
+  mv next.db suppressed.db"""]
 EOF
 systemctl reload bouncetail
 await runuser -u postfix -- postmap -q one@example.com hash:$state/suppressed

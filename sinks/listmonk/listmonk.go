@@ -1,13 +1,14 @@
 // Package listmonk reports new entries on the list to listmonk's bounce webhook.
 //
 // By default listmonk blocklists a subscriber on one hard bounce, and its webhook
-// can undo nothing. So only an entry of class hard is posted as a hard bounce.
-// One that is provisional or of class soft is posted as a soft bounce, and a complaint
-// as a complaint. Other entries, removals and all other events are passed over.
+// can undo nothing. So only an entry without end is posted as a hard bounce, if it is
+// of class hard or a person's word. A complaint is posted as a complaint. An entry
+// that may be lifted is posted as a soft bounce, but not when it is replayed, as listmonk
+// adds those up. Other entries, removals and all other events are passed over.
 //
-// Success means only that listmonk has queued the bounce: it answers alike for an
-// address that it does not know. It cannot recognise a resend, so a bounce whose
-// answer was lost counts twice.
+// Success means only that listmonk has queued the bounce in memory: it answers alike for an
+// address that it does not know, and while its database is down. It cannot recognise a
+// resend, so a bounce whose answer was lost counts twice.
 package listmonk
 
 import (
@@ -18,6 +19,8 @@ import (
 	"regexp"
 	"strings"
 	"time"
+
+	"golang.org/x/net/idna"
 
 	"github.com/bouncetail/bouncetail/classifier"
 	"github.com/bouncetail/bouncetail/sinks"
@@ -80,10 +83,40 @@ type entry struct {
 	Class       classifier.Class `json:"class"`
 	Reason      string           `json:"reason"`
 	Provisional bool             `json:"provisional"`
+	Source      string           `json:"source"`
+	ExpiresAt   *time.Time       `json:"expires_at"`
+	Replayed    bool             `json:"replayed"`
 	Evidence    struct {
 		Campaign   string `json:"campaign"`
 		Diagnostic string `json:"diagnostic"`
 	} `json:"evidence"`
+}
+
+// bounceType returns what listmonk is to count the entry as, or "" for nothing.
+func (e *entry) bounceType() classifier.Class {
+	personsWord := e.Source == "manual" || e.Source == "import" && e.Class != classifier.Soft
+	forGood := e.ExpiresAt == nil && !e.Provisional
+	switch {
+	case forGood && e.Class == classifier.Complaint:
+		return classifier.Complaint
+	case forGood && (e.Class == classifier.Hard || personsWord):
+		return classifier.Hard
+	case e.Replayed:
+		return ""
+	case personsWord, e.Class == classifier.Hard, e.Class == classifier.Soft, e.Class == classifier.Complaint:
+		return classifier.Soft
+	}
+	return ""
+}
+
+// spellings returns the ways in which a subscriber's address may be written, which listmonk compares as text.
+func spellings(address string) []string {
+	at := strings.LastIndexByte(address, '@') + 1
+	domain, err := idna.ToUnicode(address[at:])
+	if err != nil || domain == address[at:] {
+		return []string{address}
+	}
+	return []string{address[:at] + domain, address}
 }
 
 type bounce struct {
@@ -105,26 +138,44 @@ type meta struct {
 func (s *Sink) send(ctx context.Context, e sinks.Event) error {
 	switch e.Type {
 	case sinks.Test:
-		return s.post(ctx, e, entry{Recipient: testRecipient, Class: classifier.Soft, Reason: "test"})
+		return s.post(ctx, e, testRecipient, entry{Class: classifier.Soft, Reason: "test"})
 	case sinks.SuppressionAdded:
 		added, err := post.Decode[entry](e)
 		if err != nil {
 			return err
 		}
-		if added.Provisional {
-			added.Class = classifier.Soft
-		}
-		if added.Class == classifier.Hard || added.Class == classifier.Soft || added.Class == classifier.Complaint {
-			return s.post(ctx, e, added)
+		if added.bounceType() != "" {
+			return s.postSpellings(ctx, e, added)
 		}
 	}
 	return nil
 }
 
-func (s *Sink) post(ctx context.Context, e sinks.Event, added entry) error {
+// postSpellings counts as refused only if every spelling is, since listmonk may allow a domain in one alone.
+func (s *Sink) postSpellings(ctx context.Context, e sinks.Event, added entry) error {
+	var refusal error
+	taken := false
+	for _, address := range spellings(added.Recipient) {
+		err := s.post(ctx, e, address, added)
+		switch {
+		case err == nil:
+			taken = true
+		case errors.Is(err, sinks.ErrRefused):
+			refusal = err
+		default:
+			return err
+		}
+	}
+	if taken {
+		return nil
+	}
+	return refusal
+}
+
+func (s *Sink) post(ctx context.Context, e sinks.Event, address string, added entry) error {
 	return s.client.PostJSON(ctx, bounce{
-		Email:  added.Recipient,
-		Type:   added.Class,
+		Email:  address,
+		Type:   added.bounceType(),
 		Source: "bouncetail",
 		// Given anything but a UUID, listmonk answers 200 and loses the bounce.
 		Campaign:  uuid.FindString(added.Evidence.Campaign),

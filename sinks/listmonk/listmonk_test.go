@@ -114,3 +114,29 @@ func TestBadOptions(t *testing.T) {
 		}
 	}
 }
+
+func TestWhatAnEntryIsPostedAs(t *testing.T) {
+	post := func(recipient, fields string, want ...string) {
+		t.Helper()
+		var s server
+		e := sinks.Event{Type: sinks.SuppressionAdded, Data: fmt.Appendf(nil, `{"recipient":%q,%s}`, recipient, fields)}
+		_, err := s.sink(t, "/lists").Send(t.Context(), []sinks.Event{e})
+		for i := range want {
+			want[i] += " <nil>"
+		}
+		if err != nil || !slices.Equal(s.bounces, want) {
+			t.Errorf("%s gave %q, %v; want %q", e.Data, s.bounces, err, want)
+		}
+	}
+	const a, ends = "a@example.org", `,"expires_at":"2030-01-01T00:00:00Z"`
+	post("a@xn--bcher-kva.example", `"class":"hard"`, "a@bücher.example hard", "a@xn--bcher-kva.example hard")
+	post(a, `"class":"unknown","source":"manual"`, a+" hard")
+	post(a, `"class":"soft","source":"manual"`, a+" hard")
+	post(a, `"class":"unsubscribe","source":"import"`, a+" hard")
+	post(a, `"class":"soft","source":"import"`, a+" soft")
+	post(a, `"class":"hard","source":"manual"`+ends, a+" soft")
+	post(a, `"class":"unknown","source":"automatic"`)
+	post(a, `"class":"hard","replayed":true`, a+" hard")
+	post(a, `"class":"soft","replayed":true`+ends)
+	post(a, `"class":"hard","provisional":true,"replayed":true`+ends)
+}

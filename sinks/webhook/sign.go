@@ -5,8 +5,31 @@ import (
 	"crypto/sha256"
 	"encoding/base64"
 	"fmt"
+	"slices"
 	"strings"
 )
+
+// minKey is the fewest bytes that Standard Webhooks allows in a key.
+const minKey = 24
+
+// SplitSecrets returns the secrets in a file's text. One may be wrapped over
+// several lines, as openssl does with more than 48 bytes.
+func SplitSecrets(text string) []string {
+	var secrets []string
+	for _, part := range strings.Fields(text) {
+		if len(secrets) == 0 || strings.HasPrefix(part, "whsec_") {
+			secrets = append(secrets, part)
+		} else {
+			secrets[len(secrets)-1] += part
+		}
+	}
+	return secrets
+}
+
+// HasWeakSecret reports whether a key is under the 24 bytes that Standard Webhooks asks for.
+func (s *Sink) HasWeakSecret() bool {
+	return slices.ContainsFunc(s.keys, func(key []byte) bool { return len(key) < minKey })
+}
 
 // parseSecrets returns the HMAC keys that the secrets encode.
 func parseSecrets(secrets []string) ([][]byte, error) {

@@ -3,11 +3,14 @@ package webhook
 import (
 	"encoding/json"
 	"errors"
+	"fmt"
 	"io"
 	"net/http"
 	"net/http/httptest"
 	"slices"
+	"strconv"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -125,4 +128,79 @@ func TestBadOptions(t *testing.T) {
 	refuse(Options{URL: url, Headers: map[string]string{"X-Key": "SECRET\n"}}, "line break")
 	refuse(Options{URL: url, Headers: map[string]string{"webhook-id": "SECRET"}}, "remove it")
 	refuse(Options{URL: url, Headers: map[string]string{"content-length": "1"}}, "remove it")
+}
+
+func TestSecretsAsPeopleWriteThem(t *testing.T) {
+	read := func(text string, keys int, weak bool) {
+		t.Helper()
+		s, err := New(Options{URL: "https://app.example", Secrets: SplitSecrets(text)})
+		if err != nil || len(s.keys) != keys || s.HasWeakSecret() != weak {
+			t.Errorf("%q gave %+v, %v", text, s, err)
+		}
+	}
+	wrapped := "whsec_" + strings.Repeat("A", 64) + "\r\n" + strings.Repeat("A", 22) + "==\n"
+	read(wrapped, 1, false)
+	read(wrapped+secret, 2, false)
+	read(secret+" whsec_QQ==", 2, true)
+	read("", 0, false)
+}
+
+func TestRequestsRunInParallel(t *testing.T) {
+	const concurrency = 4
+	var arrived sync.WaitGroup
+	arrived.Add(concurrency)
+	s := sinkTo(t, Options{Concurrency: concurrency}, func(http.ResponseWriter, *http.Request) {
+		arrived.Done()
+		arrived.Wait()
+	})
+	if n, err := s.Send(t.Context(), eventsFor(concurrency, concurrency)); n != concurrency || err != nil {
+		t.Errorf("Send = %d, %v", n, err)
+	}
+}
+
+// eventsFor returns events whose IDs count up from 0, for some recipients in turn.
+func eventsFor(recipients, n int) []sinks.Event {
+	var all []sinks.Event
+	for i := range n {
+		all = append(all, sinks.Event{ID: strconv.Itoa(i), Data: fmt.Appendf(nil, `{"recipient":"%d@example.com"}`, i%recipients)})
+	}
+	return all
+}
+
+func TestParallelRequestsKeepEachRecipientsOrderAndRepeatNothing(t *testing.T) {
+	const recipients, total = 5, 300
+	var mu sync.Mutex
+	tried := map[int]bool{}
+	answered := map[int][]int{}
+	s := sinkTo(t, Options{Concurrency: 8}, func(w http.ResponseWriter, r *http.Request) {
+		id, _ := strconv.Atoi(r.Header.Get(idHeader))
+		mu.Lock()
+		defer mu.Unlock()
+		if id%7 == 0 && !tried[id] {
+			tried[id] = true
+			w.WriteHeader(http.StatusServiceUnavailable)
+			return
+		}
+		answered[id%recipients] = append(answered[id%recipients], id)
+		if id%11 == 0 {
+			w.WriteHeader(http.StatusUnprocessableEntity)
+		}
+	})
+	refused := 0
+	for rest := eventsFor(recipients, total); len(rest) > 0; {
+		n, err := s.Send(t.Context(), rest)
+		if errors.Is(err, sinks.ErrRefused) {
+			refused++
+			n++
+		}
+		rest = rest[n:]
+	}
+	for _, ids := range answered {
+		if len(ids) != total/recipients || !slices.IsSorted(ids) {
+			t.Errorf("one recipient got %v", ids)
+		}
+	}
+	if refused != total/11+1 {
+		t.Errorf("%d events were refused", refused)
+	}
 }

@@ -34,7 +34,10 @@ const (
 	maxResponse    = 64 << 10 // a longer body is abandoned, and its connection with it
 )
 
-// A Client posts to one URL, and keeps its connection between requests.
+// MaxConnections is how many connections a Client keeps open.
+const MaxConnections = 64
+
+// A Client posts to one URL, and keeps its connections between requests. It is safe for concurrent use.
 type Client struct {
 	// Hints name the statuses that this receiver's operator can mend, and how.
 	// They are temporary, whatever they mean elsewhere.
@@ -79,6 +82,7 @@ func New(rawURL string, headers map[string]string, timeout time.Duration, secret
 		timeout: cmp.Or(timeout, defaultTimeout),
 		transport: &http.Transport{
 			Proxy:                  http.ProxyFromEnvironment,
+			MaxIdleConnsPerHost:    MaxConnections,
 			IdleConnTimeout:        90 * time.Second,
 			TLSHandshakeTimeout:    cmp.Or(timeout, defaultTimeout), // a handshake outlives its request
 			MaxResponseHeaderBytes: maxResponse,

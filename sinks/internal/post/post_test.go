@@ -56,7 +56,8 @@ func TestStatuses(t *testing.T) {
 		}
 	}
 	expect("<nil>", 200, 202, 204)
-	expect("refused", 400, 406, 409, 410, 413, 415, 418, 422)
+	expect("refused", 400, 406, 409, 413, 415, 418, 422)
+	expect("wait 15m0s", 410)
 	expect("wait 7s", 301, 302, 307, 401, 402, 403, 404, 405, 407, 408, 425, 429, 431, 500, 503, 599)
 }
 

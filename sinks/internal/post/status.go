@@ -11,7 +11,11 @@ import (
 	"github.com/bouncetail/bouncetail/sinks"
 )
 
-const maxRetryAfter = time.Hour
+const (
+	maxRetryAfter = time.Hour
+	// goneRetryAfter is how long a receiver that has asked for a stop is left alone.
+	goneRetryAfter = 15 * time.Minute
+)
 
 // statusError explains a response other than a 2xx, whose body said quote.
 func (c *Client) statusError(resp *http.Response, quote string) error {
@@ -21,6 +25,9 @@ func (c *Client) statusError(resp *http.Response, quote string) error {
 		answer += ` "` + quote + `"`
 	}
 	hint, temporary := c.Hints[code]
+	if !temporary && code == http.StatusGone {
+		return &sinks.BusyError{Err: fmt.Errorf("%s: %w", answer, sinks.ErrGone), RetryAfter: goneRetryAfter}
+	}
 	if !temporary {
 		hint, temporary = advice(code)
 	}
