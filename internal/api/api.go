@@ -87,7 +87,7 @@ func (s server) routes() map[string]route {
 		"GET /api/suppressions/{address}":    {serve: s.getSuppression},
 		"PUT /api/suppressions/{address}":    {serve: s.addSuppression},
 		"DELETE /api/suppressions/{address}": {s.deleteSuppression, "forget"},
-		"POST /api/suppressions/import":      {s.importEntries, "dry_run"},
+		"POST /api/suppressions/import":      {s.importEntries, "dry_run no_events"},
 		"POST /api/suppressions/remove":      {serve: s.removeEntries},
 		"POST " + checkPath:                  {serve: s.check},
 		"POST /api/ingest":                   {serve: s.ingest},

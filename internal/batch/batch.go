@@ -65,8 +65,8 @@ func (b *Batch) Emit(kind string, at time.Time, data any) {
 		b.drop(sink, kind, at, data)
 	}
 	for sink, senders := range b.Outbox.Senders() {
-		if concerns(senders, data) {
-			b.EmitTo(sink, kind, at, data)
+		if view := viewOf(senders, data); view != nil {
+			b.EmitTo(sink, kind, at, view)
 		}
 	}
 }
@@ -82,15 +82,21 @@ func (b *Batch) EmitTo(sink, kind string, at time.Time, data any) {
 	}
 }
 
-// concerns reports whether the data of an event is about the mail of some senders.
-func concerns(senders policy.Senders, data any) bool {
+// viewOf returns what some senders may see of an event's data, or nil if it is not about their mail.
+func viewOf(senders policy.Senders, data any) any {
 	switch data := data.(type) {
 	case *parsers.Attempt:
-		return senders.Sent(data)
+		if senders.Sent(data) {
+			return data
+		}
 	case *sinks.Alert:
-		return senders.Cover(data.Sender)
+		if senders.Cover(data.Sender) {
+			view := *data
+			view.Sample = "" // An alert that is mostly about their mail may quote the reply to another's.
+			return &view
+		}
 	}
-	return false
+	return nil
 }
 
 func changesList(kind string) bool {

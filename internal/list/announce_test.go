@@ -149,7 +149,7 @@ func TestACustomerGetsOnlyItsOwnFailuresAndAlerts(t *testing.T) {
 	h.Emit(sinks.AttemptFailed, h.Now, h.attemptOf("acme", full))
 	h.Emit(sinks.AttemptFailed, h.Now, h.attempt(shared, full))
 	for _, sender := range []string{"", "mixed.example", "bolt.example", "notbolt.example"} {
-		h.Emit(sinks.AlertRaised, h.Now, &sinks.Alert{Sender: sender})
+		h.Emit(sinks.AlertRaised, h.Now, &sinks.Alert{Sender: sender, Sample: "550 for acme"})
 	}
 	h.Emit("digest", h.Now, map[string]string{"text": "all"})
 	h.wantTold("acme", sinks.AttemptFailed)
