@@ -3,12 +3,18 @@ package email
 import (
 	"bytes"
 	"context"
+	"crypto/tls"
+	"crypto/x509"
+	"encoding/base64"
 	"errors"
 	"io"
 	"mime/quotedprintable"
+	"net/http/httptest"
 	netmail "net/mail"
+	"net/textproto"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -108,4 +114,80 @@ func TestWhatAMailSays(t *testing.T) {
 	try(sinks.AlertRaised, `{"severity":"high","summary":"Bad\r\nBcc: x@example.com","remedy":"Mend it.","sample_reply":"550\u001b[2J"}`,
 		"Alert (high): Bad Bcc: x@example.com", "Bad Bcc: x@example.com\n\nMend it.\n\nSample reply: 550 [2J\n")
 	try(sinks.AlertResolved, `{"summary":"Bad","remedy":"Mend it.","sender":"a.example"}`, "Resolved: Bad", "Bad\n\nSender: a.example\n")
+}
+
+func TestALoginOverImplicitTLS(t *testing.T) {
+	web := httptest.NewTLSServer(nil) // It lends its certificate.
+	defer web.Close()
+	listener, err := tls.Listen("tcp", "127.0.0.1:0", &tls.Config{Certificates: web.TLS.Certificates})
+	if err != nil {
+		t.Fatal(err)
+	}
+	var serving sync.WaitGroup
+	defer serving.Wait()
+	defer listener.Close()
+	serving.Go(func() {
+		for {
+			conn, err := listener.Accept()
+			if err != nil {
+				return
+			}
+			serveWithLogin(textproto.NewConn(conn), "us", "right")
+		}
+	})
+	send := func(password string, trusted bool) error {
+		s, err := New(Options{URL: "smtps://" + listener.Addr().String(), From: "us@example.com", To: []string{"a@example.com"}, User: "us", Password: password})
+		if err != nil {
+			t.Fatal(err)
+		}
+		if trusted {
+			s.server.tls.RootCAs = x509.NewCertPool()
+			s.server.tls.RootCAs.AddCert(web.Certificate())
+		}
+		_, err = s.Send(t.Context(), testEvent)
+		return err
+	}
+	if err := send("right", true); err != nil {
+		t.Error(err)
+	}
+	if err := send("right", false); err == nil || !strings.Contains(err.Error(), "certificate") {
+		t.Errorf("an unknown certificate gave %v", err)
+	}
+	if err := send("hunter2", true); err == nil || errors.Is(err, sinks.ErrRefused) || strings.Contains(err.Error(), "hunter2") {
+		t.Errorf("a wrong password gave %v", err)
+	}
+}
+
+// serveWithLogin takes mail only after one login, and echoes any other.
+func serveWithLogin(c *textproto.Conn, user, password string) {
+	defer c.Close()
+	loggedIn := false
+	for reply := "220 Ready"; c.PrintfLine("%s", reply) == nil; {
+		line, err := c.ReadLine()
+		if err != nil {
+			return
+		}
+		encoded, isLogin := strings.CutPrefix(line, "AUTH PLAIN ")
+		switch {
+		case strings.HasPrefix(line, "EHLO"):
+			reply = "250-Hello\r\n250 AUTH PLAIN"
+		case isLogin:
+			login, _ := base64.StdEncoding.DecodeString(encoded)
+			loggedIn = string(login) == "\x00"+user+"\x00"+password
+			reply = "535 Not " + string(login)
+			if loggedIn {
+				reply = "235 Ok"
+			}
+		case line == "QUIT":
+			reply = "221 Bye"
+		case !loggedIn:
+			reply = "530 Log in first"
+		case line == "DATA":
+			_ = c.PrintfLine("354 Go on")
+			_, _ = c.ReadDotBytes()
+			reply = "250 Queued"
+		default:
+			reply = "250 Ok"
+		}
+	}
 }
