@@ -47,7 +47,7 @@ var sinkTypes = map[string]struct{ needs, takes, events []string }{
 	"email": {
 		needs:  []string{"url", "from", "to"},
 		takes:  []string{"user", "secret_file", "events", "timeout"},
-		events: []string{"alert.*", "digest"},
+		events: []string{"alert.*", sinks.Digest},
 	},
 	"pagerduty": {
 		needs:  []string{"secret_file"},
@@ -60,7 +60,7 @@ var sinkTypes = map[string]struct{ needs, takes, events []string }{
 var commonSinkKeys = []string{"name", "type", "senders"}
 
 var (
-	eventTypes   = []string{sinks.SuppressionAdded, sinks.SuppressionRemoved, sinks.AlertRaised, sinks.AlertResolved, sinks.AttemptFailed, sinks.ComplaintReceived}
+	eventTypes   = []string{sinks.SuppressionAdded, sinks.SuppressionRemoved, sinks.AlertRaised, sinks.AlertResolved, sinks.AttemptFailed, sinks.ComplaintReceived, sinks.Digest}
 	journalMatch = regexp.MustCompile(`^(\+$|[A-Z0-9_]+=)`)
 	validZone    = regexp.MustCompile(`^[\w-]{1,63}(\.[\w-]{1,63})*\.?$`)
 	validName    = regexp.MustCompile(`^[\w][\w .-]{0,63}$`)
@@ -148,6 +148,7 @@ func (c *Config) check() problems {
 	}
 	p.policy(c.Policy)
 	p.history(c.History)
+	p.digest(c.Digest)
 	p.brake(c.Brake)
 	p.reputation(c.Reputation)
 	p.dnsbl(c.DNSBL)

@@ -29,6 +29,8 @@ type Config struct {
 	Policy Policy `toml:"policy"`
 	// History says how many of the attempts are remembered.
 	History History `toml:"history"`
+	// Digest says when the mail is summed up.
+	Digest Digest `toml:"digest"`
 	// Brake says when hard bounces go to review instead of the list.
 	Brake Brake `toml:"brake"`
 	// Enforce configures the service through which Postfix refuses listed recipients.

@@ -4,7 +4,6 @@ import "time"
 
 // Default returns the configuration that an empty file gives.
 func Default() *Config {
-	const day = 24 * time.Hour
 	return &Config{
 		StateDir:   "/var/lib/bouncetail",
 		MaxBacklog: 1_000_000,
@@ -26,6 +25,7 @@ func Default() *Config {
 			WitnessWithin:      Duration{time.Hour},
 			LiftHardWithin:     DurationOrZero{30 * day},
 		},
+		Digest:  Digest{At: "07:00", Every: Duration{day}},
 		History: History{Keep: DurationOrZero{30 * day}, MaxSize: 2 << 30},
 		Brake: Brake{
 			Enabled: true, Recipients: 25, Domains: 25, KnownWeight: 5, DeliveryWeight: 2, TakeBack: Duration{time.Hour},

@@ -155,6 +155,17 @@ paths:
       responses:
         "200": {description: OK, content: {application/json: {schema: {type: object, properties: {items: {type: array, items: {$ref: "#/components/schemas/Attempt"}}, next: {type: string}}}}}}
         default: {$ref: "#/components/responses/error"}
+  /api/report:
+    get:
+      summary: "The report on the history, as docs/report.md describes it; compare=true needs since"
+      parameters:
+        - {$ref: "#/components/parameters/since"}
+        - {$ref: "#/components/parameters/until"}
+        - {name: top, in: query, schema: {type: integer, default: 10}}
+        - {name: compare, in: query, schema: {type: boolean}}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {type: object}}}}
+        default: {$ref: "#/components/responses/error"}
   /api/ingest:
     post:
       summary: "Take in what a bounce mail or a complaint claims; each attempt comes back with a result and a match"

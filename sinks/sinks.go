@@ -17,6 +17,7 @@ const (
 	AlertResolved      = "alert.resolved"
 	AttemptFailed      = "attempt.failed"
 	ComplaintReceived  = "complaint.received"
+	Digest             = "digest"
 )
 
 // An Event is one thing that happened. Its ID is the same on every resend.

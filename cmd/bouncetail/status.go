@@ -71,10 +71,7 @@ func printStatus(p *printer, st service.Status) {
 		if alert.Test {
 			label = "TEST ALERT"
 		}
-		if p.terminal {
-			p.row(label, alert.Severity+", since "+display.Time(cmp.Or(alert.Since, alert.RaisedAt)))
-			label = ""
-		}
 		p.paragraph(label, alert.Summary+". "+alert.Remedy)
+		p.row("", alert.Severity+", since "+display.Time(cmp.Or(alert.Since, alert.RaisedAt)))
 	}
 }

@@ -95,6 +95,7 @@ func (s server) routes() map[string]route {
 		"GET /api/explain/{address}": {serve: s.explain},
 		"GET /api/attempts":          {s.listAttempts, paged + attempts},
 		"GET /api/mails":             {s.listMails, "limit " + attempts},
+		"GET /api/report":            {s.report, "since until top compare"},
 		"GET /api/failures":          {s.listFailures, paged + attempts + "class reason"},
 
 		"GET /api/review":                   {s.listReview, paged},

@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
+	"slices"
 	"time"
 
 	"golang.org/x/net/netutil"
@@ -19,8 +20,10 @@ import (
 	"github.com/bouncetail/bouncetail/internal/enforce"
 	"github.com/bouncetail/bouncetail/internal/fault"
 	"github.com/bouncetail/bouncetail/internal/fleet"
+	"github.com/bouncetail/bouncetail/internal/outbox"
 	"github.com/bouncetail/bouncetail/internal/service"
 	"github.com/bouncetail/bouncetail/internal/web"
+	"github.com/bouncetail/bouncetail/sinks"
 	"github.com/bouncetail/bouncetail/sinks/metrics"
 )
 
@@ -125,6 +128,10 @@ func (d *daemon) runAgent(ctx context.Context, s setup) error {
 	}
 	if cfg.DNSBL.Enabled && d.lasting() && cfg.Fleet.Role != "edge" {
 		background(func() { checker.Watch(ctx, svc, cfg.DNSBL.Interval.Duration, d.Log) })
+	}
+	wantsDigest := func(sink outbox.Sink) bool { return slices.Contains(sink.Types, sinks.Digest) }
+	if slices.ContainsFunc(s.Sinks, wantsDigest) && d.lasting() && cfg.Fleet.Role != "edge" {
+		background(func() { svc.SendDigests(ctx, d.Log) })
 	}
 	d.notify("READY=1") // Before the backlog is read, which may take longer than systemd waits.
 	background(func() { d.feedWatchdog(ctx, svc.Agent) })

@@ -180,3 +180,19 @@ func checkSource(ctx context.Context, s config.Source) ([]string, error) {
 	}
 	return []string{sourceName(s)}, j.Check(ctx)
 }
+
+// LogFiles returns the files of the logs that a daemon would follow, rotated ones included.
+func LogFiles(ctx context.Context, cfg *config.Config) (files []string) {
+	sources, _ := chooseSources(ctx, cfg, nil, nil, slog.New(slog.DiscardHandler)) // The caller says what to do without any.
+	for _, s := range sources {
+		if s.Type == "journal" || isMailbox(s) {
+			continue
+		}
+		found, err := tailer.File{Path: s.Path}.Check()
+		if err != nil {
+			found = []string{s.Path} // Reading it will say what is wrong.
+		}
+		files = append(files, found...)
+	}
+	return files
+}

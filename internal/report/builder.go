@@ -29,7 +29,9 @@ type Builder struct {
 	total    group
 	attempts map[classifier.Reason]int
 
-	providers, domains, senders, campaigns table[group]
+	providers                                          table[provider]
+	providerCount                                      int
+	domains, senders, senderDomains, logins, campaigns table[group]
 
 	// When deferred is full, the mails still in older are counted as they stand,
 	// and it takes their place. So those that never end cannot crowd out the rest.
@@ -43,23 +45,25 @@ type Builder struct {
 
 // A mail is one message to one recipient, as of its latest attempt.
 type mail struct {
-	at     int64 // Unix time
-	reason classifier.Reason
-	groups [4]*group
+	at, firstTry int64 // Unix time
+	reason       classifier.Reason
+	groups       [6]*group
 }
 
 // New returns a builder that tries out a configuration's policy and brake.
 func New(cfg *config.Config, rules *classifier.Classifier) *Builder {
 	return &Builder{
-		attempts:  map[classifier.Reason]int{},
-		providers: newTable[group](maxNames),
-		domains:   newTable[group](maxDomains),
-		senders:   newTable[group](maxNames),
-		campaigns: newTable[group](maxNames),
-		deferred:  map[uint64]mail{},
-		seed:      maphash.MakeSeed(),
-		replies:   replies{blocks: map[classifier.Reason]*blocks{}, unknowns: newTable[Reply](maxNames)},
-		list:      newTrial(cfg, rules),
+		attempts:      map[classifier.Reason]int{},
+		providers:     newTable[provider](maxNames),
+		senderDomains: newTable[group](maxDomains),
+		logins:        newTable[group](maxDomains),
+		domains:       newTable[group](maxDomains),
+		senders:       newTable[group](maxNames),
+		campaigns:     newTable[group](maxNames),
+		deferred:      map[uint64]mail{},
+		seed:          maphash.MakeSeed(),
+		replies:       replies{blocks: map[classifier.Reason]*blocks{}, unknowns: newTable[Reply](maxNames)},
+		list:          newTrial(cfg, rules),
 	}
 }
 
@@ -68,6 +72,9 @@ func (b *Builder) Add(a *parsers.Attempt) {
 	r := &b.report
 	if a.Status == classifier.StatusComplained {
 		r.Complaints++
+		for _, g := range b.groupsOf(a, b.providers.get(cmp.Or(a.Provider, unnamed))) {
+			g.complaints++
+		}
 		b.list.add(a)
 		return
 	}
@@ -90,24 +97,56 @@ func (b *Builder) Add(a *parsers.Attempt) {
 	}
 }
 
-func (b *Builder) addRemote(a *parsers.Attempt) {
-	key, valid := policy.Key(a.Recipient)
-	name := none
-	if valid {
-		name = policy.Domain(key)
+// AddStored is Add for the history, where a bounce mail comes after the delivery that it overturns.
+func (b *Builder) AddStored(a *parsers.Attempt) {
+	switch {
+	case a.MTA != policy.BounceMail, a.Route != parsers.Remote:
+	case a.Status == classifier.StatusDeferred:
+		return
+	case a.Status == classifier.StatusBounced, a.Status == classifier.StatusExpired:
+		b.total.uncountDelivery()
+		for _, g := range b.groupsOf(a, b.providers.get(cmp.Or(a.Provider, unnamed))) {
+			g.uncountDelivery()
+		}
 	}
-	domain := b.domains.get(name)
+	b.Add(a)
+}
+
+func domainOf(recipient string) string {
+	if key, valid := policy.Key(recipient); valid {
+		return policy.Domain(key)
+	}
+	return none
+}
+
+func (b *Builder) groupsOf(a *parsers.Attempt, p *provider) [6]*group {
+	senderDomain := foldSender(nil)
+	if a.Sender != nil {
+		senderDomain = cmp.Or(strings.ToLower((*a.Sender)[strings.LastIndexByte(*a.Sender, '@')+1:]), "<>")
+	}
+	return [...]*group{
+		&p.group, b.domains.get(domainOf(a.Recipient)), b.sender(a.Sender), b.senderDomains.get(senderDomain),
+		b.logins.get(cmp.Or(strings.ToLower(a.AuthUser), none)), b.campaigns.get(cmp.Or(a.Campaign, none)),
+	}
+}
+
+func (b *Builder) addRemote(a *parsers.Attempt) {
 	if a.Class != classifier.Delivered {
 		b.attempts[a.Reason]++
-		b.replies.add(a, cmp.Or(a.Provider, name))
+		b.replies.add(a, cmp.Or(a.Provider, domainOf(a.Recipient)))
 	}
 
 	b.timeline.cover(a.Time)
-	m := mail{a.Time.Unix(), a.Reason, [...]*group{
-		domain, b.providers.get(cmp.Or(a.Provider, unnamed)), b.sender(a.Sender), b.campaigns.get(cmp.Or(a.Campaign, none)),
-	}}
+	p := b.providers.get(cmp.Or(a.Provider, unnamed))
+	m := mail{at: a.Time.Unix(), firstTry: a.Time.Unix(), reason: a.Reason, groups: b.groupsOf(a, p)}
 	id := maphash.Comparable(b.seed, [...]string{a.Host, cmp.Or(a.QueueID, a.MessageID), a.Recipient})
-	retried := take(b.deferred, id) || take(b.older, id)
+	earlier, retried := b.takeDeferred(id)
+	if retried {
+		m.firstTry = earlier.firstTry
+	}
+	if a.MTA != policy.BounceMail {
+		b.addWait(p, a, m.firstTry, retried)
+	}
 	if a.Status != classifier.StatusDeferred {
 		if retried && a.Class == classifier.Delivered {
 			b.report.Delayed++
@@ -132,12 +171,14 @@ func (b *Builder) sender(address *string) *group {
 	return b.senders.get(foldSender(address))
 }
 
-func take(mails map[uint64]mail, id uint64) bool {
-	_, ok := mails[id]
-	if ok {
-		delete(mails, id)
+func (b *Builder) takeDeferred(id uint64) (mail, bool) {
+	for _, mails := range [...]map[uint64]mail{b.deferred, b.older} {
+		if m, ok := mails[id]; ok {
+			delete(mails, id)
+			return m, true
+		}
 	}
-	return ok
+	return mail{}, false
 }
 
 // settle counts mails that are still deferred.
@@ -164,12 +205,25 @@ func (b *Builder) Finish(top int) *Report {
 	r := b.report
 	r.Counts, r.HardRate, r.SoftRate = b.total.Counts, b.total.hardRate(), b.total.softRate()
 	r.Reasons = b.reasons()
-	r.Providers, r.Domains = rows(b.providers, top), rows(b.domains, top)
-	r.Senders, r.Campaigns = rows(b.senders, top), rows(b.campaigns, top)
+	r.Providers = rows(b.providerGroups(), top, mostFailures)
+	r.Domains = rows(b.domains, top, mostFailures)
+	r.Senders = rows(b.senders, top, mostFailures)
+	r.Campaigns = rows(b.campaigns, top, mostFailures)
+	r.SenderDomains = rows(b.senderDomains, top, worstRate)
+	r.Logins = rows(b.logins, top, worstRate)
+	r.Deferrals = b.deferrals(top)
 	r.Blocks, r.Unknowns = b.replies.finish(top)
 	r.List = b.list.finish(r.Last, top)
 	r.Timeline = b.timeline.finish()
 	return &r
+}
+
+func (b *Builder) providerGroups() table[group] {
+	groups := table[group]{named: map[string]*group{}, rest: &b.providers.rest.group}
+	for name, p := range b.providers.named {
+		groups.named[name] = &p.group
+	}
+	return groups
 }
 
 func (b *Builder) reasons() []Reason {
@@ -185,10 +239,18 @@ func (b *Builder) reasons() []Reason {
 	return all
 }
 
-// A group is the mails that share a provider, a domain, a sender or a campaign.
+// A group is the mails that share a provider, a domain, a sender, a login or a campaign.
 type group struct {
 	Counts
-	reasons map[classifier.Reason]int // of the failed
+	reasons    map[classifier.Reason]int // of the failed
+	complaints int
+}
+
+func (g *group) uncountDelivery() {
+	if g.Delivered > 0 {
+		g.Delivered--
+		g.Mails--
+	}
 }
 
 func (g *group) add(class classifier.Class, reason classifier.Reason) {

@@ -19,7 +19,7 @@ func (r *Report) WriteHTML(w io.Writer) error {
 	t, err := template.New("page").Funcs(template.FuncMap{
 		"css":   func() template.CSS { return template.CSS(chart.CSS) },
 		"count": display.Count, "plural": display.Plural, "line": display.Line,
-		"share": share, "alarming": alarming, "receivers": receivers,
+		"share": share, "alarming": alarming, "receivers": receivers, "duration": duration,
 	}).Parse(page)
 	if err != nil {
 		return err
@@ -44,6 +44,29 @@ func (v view) Charts() []chart.Chart {
 		}
 	}
 	return []chart.Chart{mails, failed}
+}
+
+// DeferralCharts returns the deferrals and the delay over time of the few providers that defer most.
+func (v view) DeferralCharts() []chart.Chart {
+	const shown = 3
+	var charts []chart.Chart
+	deferring := v.Deferring()
+	for _, d := range deferring[:min(shown, len(deferring))] {
+		var deferred, greylisted, delays []float64
+		for _, w := range d.Buckets {
+			deferred = append(deferred, percent(w.Deferred-w.Greylisted, w.Mails))
+			greylisted = append(greylisted, percent(w.Greylisted, w.Mails))
+			delays = append(delays, w.MeanDelaySeconds()/60)
+		}
+		start, step := v.Timeline.Buckets[0].Start, time.Duration(v.Timeline.StepSeconds)*time.Second
+		charts = append(charts,
+			chart.Chart{Title: d.Name + ": deferred at the first try", Start: start, Step: step, Unit: "%", Series: []chart.Series{
+				{Name: "deferred", Class: "soft", Values: deferred}, {Name: "greylisted", Class: "unknown", Values: greylisted},
+			}},
+			chart.Chart{Title: d.Name + ": mean delay in minutes", Start: start, Step: step, Series: []chart.Series{{Name: "delay", Class: "block", Values: delays}}},
+		)
+	}
+	return charts
 }
 
 // span writes a step as "hour" or "5 minutes".

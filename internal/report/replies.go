@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/bouncetail/bouncetail/classifier"
 	"github.com/bouncetail/bouncetail/internal/display"
@@ -17,6 +18,8 @@ const topReceivers = 3
 type Block struct {
 	Reason    classifier.Reason `json:"reason"`
 	Attempts  int               `json:"attempts"`
+	First     time.Time         `json:"first"`
+	Last      time.Time         `json:"last"`
 	Receivers []Receiver        `json:"receivers"`
 	Sample    string            `json:"sample"` // the first reply
 	Advice    string            `json:"advice"`
@@ -42,9 +45,10 @@ type replies struct {
 }
 
 type blocks struct {
-	attempts  int
-	sample    string
-	receivers table[int]
+	attempts    int
+	first, last time.Time
+	sample      string
+	receivers   table[int]
 }
 
 func (r *replies) add(a *parsers.Attempt, receiver string) {
@@ -52,10 +56,16 @@ func (r *replies) add(a *parsers.Attempt, receiver string) {
 	case classifier.Block:
 		b := r.blocks[a.Reason]
 		if b == nil {
-			b = &blocks{sample: sample(a), receivers: newTable[int](maxNames)}
+			b = &blocks{first: a.Time, sample: sample(a), receivers: newTable[int](maxNames)}
 			r.blocks[a.Reason] = b
 		}
 		b.attempts++
+		if a.Time.Before(b.first) {
+			b.first = a.Time
+		}
+		if a.Time.After(b.last) {
+			b.last = a.Time
+		}
 		*b.receivers.get(receiver)++
 	case classifier.Unknown:
 		u := r.unknowns.get(cmp.Or(classifier.Wording(a.Diagnostic), none))
@@ -70,7 +80,7 @@ func sample(a *parsers.Attempt) string { return strings.Clone(display.Clip(a.Dia
 func (r *replies) finish(n int) ([]Block, []Reply) {
 	all := []Block{}
 	for reason, b := range r.blocks {
-		block := Block{Reason: reason, Attempts: b.attempts, Sample: b.sample, Advice: reason.Advice()}
+		block := Block{Reason: reason, Attempts: b.attempts, First: b.first, Last: b.last, Sample: b.sample, Advice: reason.Advice()}
 		top, _ := b.receivers.top(topReceivers, func(a, b *int) int { return *a - *b })
 		left := b.attempts
 		for _, e := range top {

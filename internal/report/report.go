@@ -34,15 +34,21 @@ type Report struct {
 	HardRate   Rate `json:"hard_rate"`
 	SoftRate   Rate `json:"soft_rate"`
 
-	Reasons   []Reason `json:"reasons"`
-	Providers []Row    `json:"providers"`
-	Domains   []Row    `json:"domains"`
-	Senders   []Row    `json:"senders"`
-	Campaigns []Row    `json:"campaigns"`
-	Blocks    []Block  `json:"blocks"`
-	List      List     `json:"list"`
-	Unknowns  []Reply  `json:"unknowns"`
-	Timeline  Timeline `json:"timeline"`
+	Reasons       []Reason    `json:"reasons"`
+	Providers     []Row       `json:"providers"`
+	Domains       []Row       `json:"domains"`
+	Senders       []Row       `json:"senders"`
+	SenderDomains []Row       `json:"sender_domains"`
+	Logins        []Row       `json:"logins"`
+	Deferrals     []Deferrals `json:"deferrals"`
+	Campaigns     []Row       `json:"campaigns"`
+	Blocks        []Block     `json:"blocks"`
+	List          List        `json:"list"`
+	Unknowns      []Reply     `json:"unknowns"`
+	Timeline      Timeline    `json:"timeline"`
+
+	// Before is the report on the period before, if it is compared.
+	Before *Report `json:"before,omitempty"`
 }
 
 // Attempts counts every try, on any route.

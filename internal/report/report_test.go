@@ -166,7 +166,7 @@ func TestStrangersTextStaysText(t *testing.T) {
 	equal(t, strings.Contains(page.String(), "<script"), false)
 	equal(t, strings.Contains(page.String(), "&lt;script"), true)
 	for line := range strings.SplitSeq(text.String(), "\n") {
-		if utf8.RuneCountInString(line) > columns {
+		if utf8.RuneCountInString(line) > 80 {
 			t.Errorf("too wide: %s", line)
 		}
 	}

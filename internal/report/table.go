@@ -68,19 +68,30 @@ func (t *table[T]) top(n int, compare func(a, b *T) int) (top []entry[T], rest [
 	return top[:n], append(rest, t.rest)
 }
 
-// A Row is the mails of one provider, domain, sender or campaign.
+// A Row is the mails of one provider, domain, sender, login or campaign.
 type Row struct {
 	Name string `json:"name"`
 	Counts
-	HardRate  Rate                      `json:"hard_rate"`
-	SoftRate  Rate                      `json:"soft_rate"`
-	Reasons   map[classifier.Reason]int `json:"reasons"`
-	TopReason classifier.Reason         `json:"top_reason"` // "" if none failed
+	Complaints int                       `json:"complaints"`
+	HardRate   Rate                      `json:"hard_rate"`
+	SoftRate   Rate                      `json:"soft_rate"`
+	Reasons    map[classifier.Reason]int `json:"reasons"`
+	TopReason  classifier.Reason         `json:"top_reason"` // "" if none failed
 }
 
-// rows returns the n groups with the most failures, and then the rest as one.
-func rows(t table[group], n int) []Row {
-	top, rest := t.top(n, func(a, b *group) int { return cmp.Or(a.Failed()-b.Failed(), a.Mails-b.Mails) })
+func mostFailures(a, b *group) int { return cmp.Or(a.Failed()-b.Failed(), a.Mails-b.Mails) }
+
+// worstRate goes by dead addresses and complaints, which are their sender's doing.
+// One bounce in two mails must not outrank a hundred in a thousand.
+func worstRate(a, b *group) int {
+	// The marks for complaints are about a twentieth of those for bounces.
+	rate := func(g *group) float64 { return percent(g.Hard+20*g.complaints, g.Mails+fewMails) }
+	return cmp.Or(cmp.Compare(rate(a), rate(b)), mostFailures(a, b))
+}
+
+// rows returns the n greatest groups, and then the rest as one.
+func rows(t table[group], n int, compare func(a, b *group) int) []Row {
+	top, rest := t.top(n, compare)
 	all := []Row{}
 	for _, e := range top {
 		all = append(all, newRow(e.name, e.value))
@@ -95,6 +106,7 @@ func newRow(name string, groups ...*group) Row {
 	r := Row{Name: name, Reasons: map[classifier.Reason]int{}}
 	for _, g := range groups {
 		r.merge(g.Counts)
+		r.Complaints += g.complaints
 		for reason, n := range g.reasons {
 			r.Reasons[reason] += n
 		}

@@ -5,16 +5,15 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"slices"
 	"strings"
 
 	"github.com/bouncetail/bouncetail/internal/display"
 )
 
-const columns = 80
-
 // WriteText writes the report for a terminal of 80 columns.
 func (r *Report) WriteText(w io.Writer) error {
-	t := &text{view: view{r}}
+	t := &text{view: view{r}, columns: 80}
 	if r.Attempts.Total > 0 {
 		t.line("Delivery report, %s", t.Period())
 	}
@@ -24,8 +23,10 @@ func (r *Report) WriteText(w io.Writer) error {
 	}
 	if r.Mails > 0 {
 		t.outcomes()
+		t.changes()
 		t.reasons()
 		t.splits()
+		t.deferrals()
 		t.blocks()
 		t.list()
 		t.unknowns()
@@ -39,7 +40,8 @@ func (r *Report) WriteText(w io.Writer) error {
 
 type text struct {
 	view
-	out strings.Builder
+	columns int
+	out     strings.Builder
 }
 
 // line is the only way out, so that nothing from a log can steer the terminal.
@@ -55,12 +57,12 @@ func (t *text) gap() {
 
 func (t *text) heading(title string) {
 	t.gap()
-	t.line("── %s %s", title, strings.Repeat("─", columns-4-len(title)))
+	t.line("── %s %s", title, strings.Repeat("─", t.columns-4-len(title)))
 }
 
 // wrap writes s beside a label.
 func (t *text) wrap(label, s string) {
-	for _, line := range display.Wrap(s, columns-len(label)) {
+	for _, line := range display.Wrap(s, t.columns-len(label)) {
 		t.line("%s%s", label, line)
 		label = strings.Repeat(" ", len(label))
 	}
@@ -102,7 +104,7 @@ func (t *text) splits() {
 		return "!"
 	}
 	for _, s := range t.Splits() {
-		t.heading("By " + s.By + ", most failures first")
+		t.heading("By " + s.By + ", " + s.Order())
 		t.line(row, strings.ToUpper(s.By), "MAILS", "HARD", "", "SOFT", "", "BLOCK", "TOP REASON")
 		for _, r := range s.Rows {
 			t.line(row, display.Clip(r.Name, 27), display.Count(r.Mails), share(r.HardRate.Percent), flag(r, r.HardRate),
@@ -115,6 +117,48 @@ func (t *text) splits() {
 	}
 }
 
+func (t *text) changes() {
+	const row = "%-40s %12s %12s"
+	for i, c := range t.Changes() {
+		if i == 0 {
+			t.heading("Beside the period before")
+			t.line(row, "", "NOW", "BEFORE")
+		}
+		t.line(row, display.Clip(c.Name, 40), c.Now, c.Before)
+	}
+}
+
+func (t *text) deferrals() {
+	const row = "%-14s %9s %8s %10s %8s  %s"
+	for i, d := range t.Deferring() {
+		if i == 0 {
+			t.heading("Deferred at the first try, and delay")
+			t.line(row, "PROVIDER", "MAILS", "DEFERRED", "MEAN DELAY", "LONGEST", "OVER TIME, 0 TO 100%")
+		}
+		t.line(row, display.Clip(d.Name, 14), display.Count(d.Mails), share(d.DeferredPercent()),
+			duration(d.MeanDelaySeconds()), duration(d.MaxDelaySeconds), sparkline(d.Buckets))
+	}
+}
+
+// sparkline draws the share of deferred mails in at most 25 characters.
+func sparkline(buckets []Waits) string {
+	const width = 25
+	levels := []rune("▁▂▃▄▅▆▇█")
+	var line []rune
+	for some := range slices.Chunk(buckets, max(1, (len(buckets)+width-1)/width)) {
+		var sum Waits
+		for _, w := range some {
+			sum.merge(w)
+		}
+		level := ' '
+		if sum.Mails > 0 {
+			level = levels[int(math.Round(sum.DeferredPercent()/100*float64(len(levels)-1)))]
+		}
+		line = append(line, level)
+	}
+	return string(line)
+}
+
 func (t *text) blocks() {
 	for i, b := range t.Blocks {
 		if i == 0 {
@@ -123,6 +167,7 @@ func (t *text) blocks() {
 			t.gap()
 		}
 		t.line("%s: %s", b.Reason, display.Plural(b.Attempts, "attempt"))
+		t.line("  from    %s to %s", t.When(b.First), t.When(b.Last))
 		t.wrap("  at      ", receivers(b))
 		t.wrap("  reply   ", b.Sample)
 		t.wrap("  remedy  ", b.Advice)

@@ -25,7 +25,29 @@ type timeline struct {
 	first, last int64 // Unix time
 	step        int64
 	grown       int
-	buckets     map[int64]*Counts // by start
+	buckets     map[int64]*bucket // by start
+	latest      *bucket
+}
+
+type bucket struct {
+	start int64
+	Counts
+	// waits are by the number of their provider.
+	waits []Waits
+}
+
+func (b *bucket) waitsOf(provider int) *Waits {
+	for len(b.waits) <= provider {
+		b.waits = append(b.waits, Waits{})
+	}
+	return &b.waits[provider]
+}
+
+func (b *bucket) merge(o *bucket) {
+	b.Counts.merge(o.Counts)
+	for provider, w := range o.waits {
+		b.waitsOf(provider).merge(w)
+	}
 }
 
 // cover makes room for a time.
@@ -33,7 +55,7 @@ func (t *timeline) cover(at time.Time) {
 	s := at.Unix()
 	if t.buckets == nil {
 		_, offset := at.Zone()
-		*t = timeline{offset: int64(offset), first: s, last: s, step: 1, buckets: map[int64]*Counts{}}
+		*t = timeline{offset: int64(offset), first: s, last: s, step: 1, buckets: map[int64]*bucket{}}
 	}
 	t.first, t.last = min(t.first, s), max(t.last, s)
 	for t.last-t.first > (maxBuckets-1)*t.step {
@@ -42,9 +64,10 @@ func (t *timeline) cover(at time.Time) {
 			factor = growth[t.grown]
 		}
 		narrow := t.buckets
-		t.step, t.grown, t.buckets = t.step*factor, t.grown+1, map[int64]*Counts{}
+		t.latest = nil
+		t.step, t.grown, t.buckets = t.step*factor, t.grown+1, map[int64]*bucket{}
 		for start, c := range narrow {
-			t.at(start).merge(*c)
+			t.at(start).merge(c)
 		}
 	}
 }
@@ -52,24 +75,36 @@ func (t *timeline) cover(at time.Time) {
 func (t *timeline) start(s int64) int64 { return s - ((s+t.offset)%t.step+t.step)%t.step }
 
 // at returns the bucket of a time that is covered.
-func (t *timeline) at(s int64) *Counts {
+func (t *timeline) at(s int64) *bucket {
+	if t.latest != nil && t.latest.start <= s && s < t.latest.start+t.step {
+		return t.latest
+	}
 	s = t.start(s)
 	c := t.buckets[s]
 	if c == nil {
-		c = new(Counts)
+		c = &bucket{start: s}
 		t.buckets[s] = c
 	}
+	t.latest = c
 	return c
+}
+
+// all returns the buckets in order, without gaps.
+func (t *timeline) all() (all []*bucket) {
+	if t.buckets == nil {
+		return nil
+	}
+	for s := t.start(t.first); s <= t.last; s += t.step {
+		all = append(all, t.at(s))
+	}
+	return all
 }
 
 func (t *timeline) finish() Timeline {
 	r := Timeline{StepSeconds: t.step, Buckets: []Bucket{}}
-	if t.buckets == nil {
-		return r
-	}
 	zone := time.FixedZone("", int(t.offset))
-	for s := t.start(t.first); s <= t.last; s += t.step {
-		r.Buckets = append(r.Buckets, Bucket{time.Unix(s, 0).In(zone), *t.at(s)})
+	for _, b := range t.all() {
+		r.Buckets = append(r.Buckets, Bucket{time.Unix(b.start, 0).In(zone), b.Counts})
 	}
 	return r
 }

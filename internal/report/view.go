@@ -2,6 +2,7 @@ package report
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/bouncetail/bouncetail/classifier"
@@ -43,6 +44,7 @@ func (v view) Notices() []string {
 		r := v.Reasons[0]
 		say("Over half of the failures (%.0f%%) are %s. %s", r.Percent, r.Reason, r.Reason.Advice())
 	}
+	all = append(all, v.Findings()...)
 	if v.Complaints > 0 {
 		say("Recipients have made %s. They are no failures, so the rates leave them out.", display.Plural(v.Complaints, "complaint"))
 	}
@@ -105,10 +107,25 @@ type split struct {
 	Rows []Row
 }
 
+// Order says how its rows are sorted.
+func (s split) Order() string {
+	if s.By == "sender domain" || s.By == "login" {
+		return "worst rate first"
+	}
+	return "most failures first"
+}
+
+// Deferring returns the providers that have deferred any mail.
+func (v view) Deferring() []Deferrals {
+	return slices.DeleteFunc(slices.Clone(v.Deferrals), func(d Deferrals) bool { return d.Deferred == 0 })
+}
+
 // Splits leaves out those for which the log gives no name.
 func (v view) Splits() []split {
 	var all []split
-	for _, s := range []split{{"provider", v.Providers}, {"domain", v.Domains}, {"sender", v.Senders}, {"campaign", v.Campaigns}} {
+	for _, s := range []split{
+		{"sender domain", v.SenderDomains}, {"login", v.Logins}, {"provider", v.Providers}, {"domain", v.Domains}, {"sender", v.Senders}, {"campaign", v.Campaigns},
+	} {
 		if len(s.Rows) > 1 || len(s.Rows) == 1 && s.Rows[0].Name != none && s.Rows[0].Name != unnamed {
 			all = append(all, s)
 		}

@@ -11,6 +11,16 @@ import (
 // Report sums up the history from since on and before until, with top rows in each table.
 func (s *Service) Report(ctx context.Context, since, until time.Time, top int) (*report.Report, error) {
 	builder := report.New(s.config, s.classifier)
-	err := history.Each(ctx, s.store, history.Filter{Since: since, Until: until}, builder.Add)
+	err := history.Each(ctx, s.store, history.Filter{Since: since, Until: until}, builder.AddStored)
 	return builder.Finish(top), err
+}
+
+// ComparedReport is like Report, with the period before.
+func (s *Service) ComparedReport(ctx context.Context, p report.Period, top int) (*report.Report, error) {
+	r, err := s.Report(ctx, p.Since, p.Until, top)
+	if err != nil {
+		return nil, err
+	}
+	r.Before, err = s.Report(ctx, p.Before().Since, p.Since, top)
+	return r, err
 }

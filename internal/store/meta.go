@@ -22,7 +22,9 @@ type Totals struct {
 	// Entries counts the list. Recipients.Set keeps it.
 	Entries map[policy.State]map[classifier.Reason]int `json:"entries,omitempty"`
 	Reports ReportTotals                               `json:"reports,omitzero"`
-	Outage  Outage                                     `json:"outage,omitzero"`
+	// LastDigest is the end of the latest period that needs no digest any more.
+	LastDigest time.Time `json:"last_digest,omitzero"`
+	Outage     Outage    `json:"outage,omitzero"`
 }
 
 // Totals returns the totals, for the caller to read and change.

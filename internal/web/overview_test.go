@@ -13,10 +13,10 @@ import (
 
 	"github.com/bouncetail/bouncetail/classifier"
 	"github.com/bouncetail/bouncetail/config"
+	"github.com/bouncetail/bouncetail/internal/batch"
 	"github.com/bouncetail/bouncetail/internal/policy"
 	"github.com/bouncetail/bouncetail/internal/query"
 	"github.com/bouncetail/bouncetail/internal/report"
-	"github.com/bouncetail/bouncetail/internal/store"
 	"github.com/bouncetail/bouncetail/parsers"
 )
 
@@ -33,8 +33,16 @@ func (s site) mail(ago time.Duration, n int, customer, id, reply string) {
 			Recipient: fmt.Sprint(id, i, "@gmail.com"), Relay: "gmail-smtp-in.l.google.com", Diagnostic: reply, Status: status, SendingIP: sendingIP,
 		})
 	}
-	_, err := s.service.Ingest(&store.Report{Attempts: attempts, By: "test"}, true)
+	rules, err := classifier.New(nil)
 	s.check(err)
+	s.check(s.service.Agent.Update(func(b *batch.Batch) error {
+		for _, a := range attempts {
+			a.Route = parsers.Remote
+			a.Classify(rules)
+			s.service.Agent.Apply(b, &a, batch.Arrival{})
+		}
+		return nil
+	}))
 }
 
 func TestTheOverviewCountsMailsAndNamesTheSender(t *testing.T) {

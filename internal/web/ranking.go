@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"maps"
 	"slices"
-	"strings"
 
 	"github.com/bouncetail/bouncetail/internal/report"
 )
@@ -27,27 +26,17 @@ type rankedRow struct {
 
 // Rankings returns who sends the mail that fails, and who receives it.
 func (r rates) Rankings() []ranking {
-	asItIs := func(name string) string { return name }
-	return []ranking{
-		r.rank("Senders", "Domain", gatherRows(r.Current.Senders, senderDomain), gatherRows(r.Before.Senders, senderDomain)),
-		r.rank("Providers", "Provider", gatherRows(r.Current.Providers, asItIs), gatherRows(r.Before.Providers, asItIs)),
+	all := []ranking{r.rank("Senders", "Domain", byName(r.Current.SenderDomains), byName(r.Before.SenderDomains))}
+	if logins := r.Current.Logins; len(logins) > 1 || len(logins) == 1 && logins[0].Name != "(none)" {
+		all = append(all, r.rank("Logins", "Login", byName(logins), byName(r.Before.Logins)))
 	}
+	return append(all, r.rank("Providers", "Provider", byName(r.Current.Providers), byName(r.Before.Providers)))
 }
 
-func senderDomain(address string) string { return address[strings.LastIndexByte(address, '@')+1:] }
-
-// gatherRows adds up the rows whose names have the same key.
-func gatherRows(rows []report.Row, key func(string) string) map[string]report.Counts {
+func byName(rows []report.Row) map[string]report.Counts {
 	all := map[string]report.Counts{}
 	for _, row := range rows {
-		c := all[key(row.Name)]
-		c.Mails += row.Mails
-		c.Delivered += row.Delivered
-		c.Hard += row.Hard
-		c.Soft += row.Soft
-		c.Block += row.Block
-		c.Unknown += row.Unknown
-		all[key(row.Name)] = c
+		all[row.Name] = row.Counts
 	}
 	return all
 }

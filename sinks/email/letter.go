@@ -30,7 +30,7 @@ func compose(e sinks.Event) (*letter, error) {
 			return nil, err
 		}
 		return describe(alert, e.Type == sinks.AlertResolved), nil
-	case "digest":
+	case sinks.Digest:
 		l, err := post.Decode[letter](e)
 		if err != nil {
 			return nil, err

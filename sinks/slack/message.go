@@ -78,6 +78,8 @@ func compose(e sinks.Event) (*message, error) {
 		return write(e, removed)
 	case sinks.AttemptFailed, sinks.ComplaintReceived:
 		return write(e, failed)
+	case sinks.Digest:
+		return write(e, digest)
 	case sinks.Test:
 		m := new(message)
 		m.add("[TEST] ", "bouncetail can post to this channel.")
@@ -94,6 +96,12 @@ func write[T any](e sinks.Event, describe func(*message, T)) (*message, error) {
 	m := new(message)
 	describe(m, data)
 	return m, nil
+}
+
+func digest(m *message, d struct{ Text string }) {
+	for line := range strings.Lines(d.Text) {
+		m.add("", strings.TrimSpace(line))
+	}
 }
 
 func raised(m *message, a sinks.Alert) {
