@@ -163,8 +163,30 @@ func sameEntry(a, b string) bool {
 	return a == b
 }
 
+var errBootImplied = errors.New("journalctl does not take --merge with these flags")
+
 // run passes journalctl's output to fn, until either ends.
 func (j Journal) run(ctx context.Context, fn func(text string, skipped int) error, flags ...string) error {
+	err := j.runOnce(ctx, fn, flags)
+	if errors.Is(err, errBootImplied) {
+		// In systemd 250 to 253 --follow implies --boot, which rules out --merge unless a later
+		// --boot=all takes it back. Systemd 239 refuses that flag, and distributions patch
+		// their versions, so only the refusal tells which is needed.
+		return j.runOnce(ctx, fn, append(flags, "--boot=all"))
+	}
+	return err
+}
+
+// journalctlEnv returns our environment without the way to the service manager. Some
+// versions of journalctl report to it as they end, and it logs a warning each time.
+func journalctlEnv() []string {
+	env := slices.DeleteFunc(os.Environ(), func(variable string) bool {
+		return strings.HasPrefix(variable, "NOTIFY_SOCKET=") || strings.HasPrefix(variable, "WATCHDOG_")
+	})
+	return append(env, "LC_ALL=C", "SYSTEMD_COLORS=0", "SYSTEMD_LOG_TARGET=console")
+}
+
+func (j Journal) runOnce(ctx context.Context, fn func(text string, skipped int) error, flags []string) error {
 	// Without --merge only the latest boot is followed, and without --all long fields are left out.
 	args := []string{"--merge", "--all", "--output-fields=" + journalFields}
 	if j.Directory != "" {
@@ -173,7 +195,7 @@ func (j Journal) run(ctx context.Context, fn func(text string, skipped int) erro
 	ctx, kill := context.WithCancel(ctx)
 	defer kill()
 	cmd := exec.CommandContext(ctx, "journalctl", slices.Concat(args, flags, j.Matches)...)
-	cmd.Env = append(os.Environ(), "LC_ALL=C", "SYSTEMD_COLORS=0", "SYSTEMD_LOG_TARGET=console")
+	cmd.Env = journalctlEnv()
 	var stderr headBuffer
 	cmd.Stderr, cmd.WaitDelay = &stderr, time.Second
 	stdout, err := cmd.StdoutPipe()
@@ -195,6 +217,8 @@ func (j Journal) run(ctx context.Context, fn func(text string, skipped int) erro
 		return fmt.Errorf("cannot read the journal: %w; add this user to group systemd-journal", os.ErrPermission)
 	case strings.Contains(said, "No journal files were found"):
 		return fmt.Errorf("cannot read the journal: %w; check that journald runs, or follow a log file", os.ErrNotExist)
+	case err != nil && strings.Contains(said, "with --merge is not supported"):
+		return fmt.Errorf("%w: %s", errBootImplied, said)
 	case err != nil:
 		return fmt.Errorf("journalctl: %w: %s", err, said)
 	}
