@@ -180,3 +180,26 @@ func TestPublic(t *testing.T) {
 	f(false, "198.19.0.1 198.51.100.1 203.0.113.1 224.0.0.1 240.0.0.1 255.255.255.255 ::ffff:192.0.2.1")
 	f(false, ":: ::1 64:ff9b::1 100::1 2001:2::1 2001:db8::1%eth0 3fff::1 fd00::1 fe80::1 ff0e::1")
 }
+
+func TestAnIPv6AddressIsCleanOnlyInAZoneThatHoldsSuch(t *testing.T) {
+	// This is how rbldnsd serves a zone of IPv4 addresses alone.
+	s := dnstest.Start(t, works4, works6)
+	c := newChecker(s, "bl.test")
+	expect := func(want reputation.ZoneStatus) {
+		t.Helper()
+		if got := check(t, c, ip6).Zones[0]; got.Result != want {
+			t.Errorf("got %+v, want %s", got, want)
+		}
+	}
+	expect(unknown)
+	s.Set(works4, works6, entry6+" A 127.0.0.2")
+	expect(listed)
+	s.Set(works4, works6)
+	expect(clean)
+
+	for _, zone := range []string{"zen.spamhaus.org", "key.zen.dq.spamhaus.net"} {
+		s.Set(strings.Replace(works4, "bl.test", zone, 1), strings.Replace(works6, "bl.test", zone, 1))
+		c = newChecker(s, zone)
+		expect(clean)
+	}
+}

@@ -10,6 +10,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/bouncetail/bouncetail/internal/display"
@@ -35,6 +36,8 @@ var (
 
 	errorAnswers = netip.MustParsePrefix("127.255.255.0/24")
 	keyedZone    = regexp.MustCompile(`^([^.]+)\.[^.]+\.dq\.spamhaus\.net$`)
+	// dualZone matches the zones that are known to hold both families.
+	dualZone = regexp.MustCompile(`(^|\.)(zen|sbl|xbl|sbl-xbl)\.(spamhaus\.org|dq\.spamhaus\.net)$`)
 )
 
 // A zone is one block list.
@@ -45,6 +48,8 @@ type zone struct {
 
 	mu     sync.Mutex
 	tested map[family]verdict
+	// hasListedIPv6 is set once the zone has listed an IPv6 address other than its test entry.
+	hasListedIPv6 atomic.Bool
 }
 
 // A verdict is how a zone did on the test entries of a family.
@@ -71,6 +76,9 @@ func (z *zone) ask(ctx context.Context, ip netip.Addr) reputation.ZoneResult {
 	if err == nil {
 		r.Answers, err = z.lookup(ctx, ip)
 	}
+	if err == nil && f == ipv6 {
+		err = z.checkIPv6Answer(ctx, len(r.Answers) > 0)
+	}
 	switch {
 	case err != nil:
 		r.Result, r.Detail = reputation.ZoneUnknown, z.show(err.Error())
@@ -79,6 +87,23 @@ func (z *zone) ask(ctx context.Context, ip netip.Addr) reputation.ZoneResult {
 		r.Result, r.Detail = reputation.ZoneListed, z.show(strings.Join(reasons, "; "))
 	}
 	return r
+}
+
+// checkIPv6Answer returns why an answer about an IPv6 address cannot be believed, though
+// the zone passed its test. Rbldnsd, which serves most zones, answers for the IPv6 test
+// entry from its IPv4 data, so that entry shows something only in a zone that has none.
+func (z *zone) checkIPv6Answer(ctx context.Context, listed bool) error {
+	if listed {
+		z.hasListedIPv6.Store(true)
+	}
+	if z.hasListedIPv6.Load() || dualZone.MatchString(z.name) {
+		return nil
+	}
+	answers, err := z.lookup(ctx, ipv4.always)
+	if err == nil && len(answers) > 0 {
+		return errors.New("not listed, but nothing shows that the zone holds IPv6 addresses")
+	}
+	return err
 }
 
 // test returns why the zone cannot be believed about f. A failed lookup is not
