@@ -72,3 +72,27 @@ func TestErrorsNameTheKeyAndTheWayOut(t *testing.T) {
 	f("sink = [{type = 'file', path = 'x', events = ['bounce']}]", "matches none of")
 	f("sink = [{type = 'file', path = 'x'}, {type = 'file', path = 'y'}]", "name: is taken")
 }
+
+func TestASyntaxErrorRepeatsNoSecret(t *testing.T) {
+	for text, secret := range map[string]string{
+		"secret = hunterTwo":                  "hunter",
+		"secret_file = whsec_c2VjcmV0":        "whsec",
+		"url = [swordfish]":                   "swordfish",
+		"secret = 0987654321":                 "87654",
+		"secret = 98765432109876543210987654": "87654",
+		"secret = 8765_4321_":                 "8765",
+		"secret = 8765-43-21":                 "8765",
+		"secret = 0b1012":                     "101",
+		`secret = "a\uSWORDFISH"`:             "uS",
+		"whsec_c2VjcmV0=":                     "c2Vj",
+	} {
+		_, err := load(t, "[[sink]]\n"+text+"\n")
+		if err == nil {
+			t.Fatalf("%s was taken", text)
+		}
+		_, message, _ := strings.Cut(err.Error(), "config.toml: ")
+		if strings.Contains(message, secret) || !strings.HasPrefix(message, "line ") {
+			t.Errorf("%s: got %s", text, message)
+		}
+	}
+}

@@ -26,6 +26,9 @@ func Load(path string) (*Config, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
+	if err := checkSyntax(string(data)); err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
 	c := Default()
 	meta, err := toml.Decode(string(data), c)
 	if err != nil {
@@ -55,6 +58,34 @@ func Load(path string) (*Config, error) {
 		return nil, errors.New(path + ": " + strings.Join(problems, "\n"+path+": "))
 	}
 	return c, nil
+}
+
+// checkSyntax says where text is not TOML. Unlike the decoder's, its error repeats
+// nothing of the text but a known key, since a secret may have been pasted there.
+func checkSyntax(text string) error {
+	_, err := toml.Decode(text, new(map[string]any))
+	syntax, ok := errors.AsType[toml.ParseError](err)
+	if !ok {
+		return err
+	}
+	where := fmt.Sprintf("line %d", syntax.Position.Line)
+	if slices.Contains(keys(reflect.TypeFor[Config](), ""), syntax.LastKey) {
+		where += fmt.Sprintf(" (key %q)", syntax.LastKey)
+	}
+	const remedy = `write key = "value", with text in quotes`
+	message := syntax.Message
+	expected, _, namesWhatItFound := strings.Cut(message, " but ")
+	switch {
+	case strings.HasPrefix(message, "Key "):
+		return fmt.Errorf("%s: the key or table has already been defined", where)
+	case strings.HasPrefix(message, "invalid escape"):
+		return fmt.Errorf("%s: invalid escape; put text that has a backslash in single quotes", where)
+	case strings.HasPrefix(message, "unexpected "), strings.HasPrefix(message, "strings cannot "):
+		return fmt.Errorf("%s: %s", where, message) // These have fixed words.
+	case strings.HasPrefix(message, "expected ") && namesWhatItFound:
+		return fmt.Errorf("%s: %s; %s", where, strings.TrimSuffix(expected, ","), remedy)
+	}
+	return fmt.Errorf("%s: not valid TOML; %s", where, remedy)
 }
 
 // describe rewords the decoder's errors for people who do not know Go's types.
