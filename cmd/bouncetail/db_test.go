@@ -1,7 +1,10 @@
 package main
 
 import (
+	"bufio"
+	"errors"
 	"fmt"
+	"io"
 	"os"
 	"strings"
 	"testing"
@@ -70,5 +73,45 @@ func TestADamagedStateIsRefusedAndLeftAlone(t *testing.T) {
 		if h.read("state/bouncetail.db") != damaged {
 			t.Errorf("%s: the file was changed", name)
 		}
+	}
+}
+
+// stallBackup starts a backup into a pipe, and returns a function that reads the rest of it into a file.
+func (h *host) stallBackup() (finish func(name string)) {
+	cmd := h.command("db", "backup", "-")
+	pipe, err := cmd.StdoutPipe()
+	check(h.t, err)
+	check(h.t, cmd.Start())
+	h.t.Cleanup(func() { pipe.Close() })
+	copied := bufio.NewReader(pipe)
+	_, err = copied.Peek(1)
+	check(h.t, err)
+	return func(name string) {
+		data, err := io.ReadAll(copied)
+		check(h.t, errors.Join(err, cmd.Wait()))
+		h.write(name, string(data))
+	}
+}
+
+func TestAStalledBackupHoldsNothing(t *testing.T) {
+	t.Parallel()
+	h := newHost(t, followMailLog)
+	h.append("mail.log", deadAddresses(0, 5000))
+	h.run("run", "--once")
+	finishOffline := h.stallBackup()
+	h.start()
+	finishOnline := h.stallBackup()
+
+	// Under an open transaction, each of these commits would take dozens of new pages.
+	before := len(h.read("state/bouncetail.db"))
+	for i := range 100 {
+		h.run("suppressions", "add", fmt.Sprintf("more%d@example.com", i))
+	}
+	if grown := len(h.read("state/bouncetail.db")) - before; grown > 2<<20 {
+		t.Errorf("the state grew by %d bytes", grown)
+	}
+	for _, finish := range []func(string){finishOffline, finishOnline} {
+		finish("backup.db")
+		contains(t, h.run("db", "check", "backup.db", "--json"), `"recipients":5000`)
 	}
 }

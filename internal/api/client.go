@@ -76,7 +76,17 @@ func (c *Client) Backup(ctx context.Context, w io.Writer) error {
 	} else if err != nil {
 		return err
 	}
-	return errors.Join(st.Backup(w), st.Close())
+	snapshot, err := st.Snapshot()
+	if err != nil {
+		return errors.Join(err, st.Close())
+	}
+	defer snapshot.Close()
+	// A daemon must be able to start, however long w takes.
+	if err := st.Close(); err != nil {
+		return err
+	}
+	_, err = io.Copy(w, snapshot)
+	return err
 }
 
 // Each calls fn with every item of a paged listing.

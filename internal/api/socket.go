@@ -4,12 +4,15 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"net"
 	"net/http"
 	"os"
 	"path/filepath"
 	"time"
+
+	"golang.org/x/sync/semaphore"
 
 	"github.com/bouncetail/bouncetail/internal/store"
 )
@@ -67,16 +70,32 @@ func atSocket[T any](stateDir string, fn func(path string) (T, error)) (none T, 
 	return fn(fmt.Sprintf("/proc/self/fd/%d/%s", dir.Fd(), socketName))
 }
 
-const backupPath = "/backup"
+const (
+	backupPath = "/backup"
+	// maxBackups is how many copies of the state may wait on the disk for their readers, each for backupTime.
+	maxBackups = 2
+	backupTime = 15 * time.Minute
+)
 
-// WithBackup adds the route that is for the socket alone: a copy holds the state
-// open for as long as its reader takes.
+// WithBackup adds the route to a copy of the state, which is for the socket alone.
 func WithBackup(next http.Handler, st *store.Store) http.Handler {
+	backups := semaphore.NewWeighted(maxBackups)
 	mux := http.NewServeMux()
 	mux.Handle("/", next)
 	mux.HandleFunc("GET "+backupPath, func(w http.ResponseWriter, _ *http.Request) {
-		_ = http.NewResponseController(w).SetWriteDeadline(time.Now().Add(15 * time.Minute)) // In process there is none.
-		if st.Backup(w) != nil {
+		if !backups.TryAcquire(1) {
+			fail(w, &Error{http.StatusTooManyRequests, "too many backups at once; let the others end"})
+			return
+		}
+		defer backups.Release(1)
+		_ = http.NewResponseController(w).SetWriteDeadline(time.Now().Add(backupTime)) // In process there is none.
+		snapshot, err := st.Snapshot()
+		if err != nil {
+			fail(w, err)
+			return
+		}
+		defer snapshot.Close()
+		if _, err := io.Copy(w, snapshot); err != nil {
 			panic(http.ErrAbortHandler) // So that half a copy does not pass for a whole one.
 		}
 	})

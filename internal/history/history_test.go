@@ -203,10 +203,14 @@ func TestErasingLeavesNoTraceOfAnAddressAndAllOfTheOthers(t *testing.T) {
 		t.Errorf("%d of %d attempts are left", len(got), h.serial)
 	}
 
+	snapshot, err := h.Store.Snapshot()
+	h.Check(err)
+	defer snapshot.Close()
 	backup, err := os.Create(filepath.Join(t.TempDir(), "backup"))
 	h.Check(err)
 	defer backup.Close()
-	h.Check(h.Store.Backup(backup))
+	_, err = backup.ReadFrom(snapshot)
+	h.Check(err)
 	h.Check(store.Check(backup.Name(), func(string, string, any) {}))
 }
 
