@@ -7,7 +7,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
 	"maps"
 	"net/http"
 	"net/url"
@@ -194,27 +193,6 @@ func answer(w http.ResponseWriter, status int, body any) {
 	w.Header().Set("X-Content-Type-Options", "nosniff")
 	w.WriteHeader(status)
 	_ = json.NewEncoder(w).Encode(body) // It fails only if the caller has gone.
-}
-
-// decode reads a request's JSON body into v. An empty one leaves v alone.
-func decode(r *http.Request, v any) error {
-	body, err := io.ReadAll(r.Body)
-	if err != nil || len(body) == 0 {
-		return err
-	}
-	if err := json.Unmarshal(body, v); err != nil {
-		return badRequest("the body is not the JSON that this route takes: %v", err)
-	}
-	return nil
-}
-
-// decodeMany is like decode, and bounds the list in v.
-func decodeMany[T any](r *http.Request, v any, list *[]T) error {
-	err := decode(r, v)
-	if err == nil && len(*list) > maxPage {
-		return badRequest("send at most %d in one request", maxPage)
-	}
-	return err
 }
 
 // actorHeader names the person behind a request, for the audit trail.

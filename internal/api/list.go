@@ -105,7 +105,7 @@ func (s server) explain(r *http.Request) (any, error) {
 
 func (s server) importEntries(r *http.Request) (any, error) {
 	var in Import
-	if err := decodeMany(r, &in, &in.Entries); err != nil {
+	if err := decode(r, &in); err != nil {
 		return nil, err
 	}
 	if len(in.ID) > maxImportID {
@@ -122,7 +122,7 @@ func (s server) importEntries(r *http.Request) (any, error) {
 
 func (s server) removeEntries(r *http.Request) (any, error) {
 	var in Removal
-	if err := decodeMany(r, &in, &in.Addresses); err != nil {
+	if err := decode(r, &in); err != nil {
 		return nil, err
 	}
 	if in.Import != "" && in.Forget {
@@ -136,7 +136,7 @@ func (s server) removeEntries(r *http.Request) (any, error) {
 
 func (s server) ingest(r *http.Request) (any, error) {
 	var in Ingestion
-	if err := decodeMany(r, &in, &in.Attempts); err != nil {
+	if err := decode(r, &in); err != nil {
 		return nil, err
 	}
 	in.By = actor(r)

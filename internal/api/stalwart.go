@@ -17,6 +17,8 @@ const (
 	HookPath = "/api/hooks/stalwart"
 	// maxHookBody is room for a message with several thousand recipients.
 	maxHookBody = 1 << 20
+	// maxHookRecipients is more than that many bytes can name.
+	maxHookRecipients = 60_000
 )
 
 // spoolBody makes sure that the body which next gets is a spooled one.
@@ -100,7 +102,7 @@ type hookResponse struct {
 // hook refuses a listed recipient, but only to our own senders.
 func (s server) hook(r *http.Request) (any, error) {
 	var in hookRequest
-	if err := decode(r, &in); err != nil {
+	if err := decodeUpTo(r, &in, maxHookRecipients); err != nil {
 		return nil, err
 	}
 	accept := hookAnswer{Action: "accept"}
