@@ -1,6 +1,6 @@
 #!/bin/sh
 # Builds this machine's packages and checks them and the unit, installing nothing.
-# Needs Debian's lintian, rpmlint, rpm, systemd and man-db.
+# Needs Debian's lintian, rpmlint, rpm, secilc, systemd and man-db.
 set -eu
 cd "$(dirname "$0")/.."
 
@@ -20,6 +20,11 @@ sed -E "s/^#([[a-z])/\1/; s|/etc/bouncetail|$tmp|; s|/var/lib/bouncetail|$tmp/st
 printf '[[source]]\npath = "%s"\n' "$PWD/testdata/postfix/rsyslog-rfc3339.log" >>"$tmp/config.toml"
 echo "whsec_$(head -c 32 /dev/urandom | base64)" | tee "$tmp/api.token" >"$tmp/app.secret"
 "$root/usr/bin/bouncetail" config check --config "$tmp/config.toml"
+
+# An optional block that names something unknown is dropped in silence, so these are made plain.
+sed 's/^(optional /(block /' "$root/usr/share/bouncetail/bouncetail.cil" >"$tmp/bouncetail.cil"
+secilc --output="$tmp/policy" --filecontext="$tmp/contexts" packaging/test/selinux-base.cil "$tmp/bouncetail.cil"
+grep '^/var/lib/bouncetail.*:bouncetail_var_lib_t:' "$tmp/contexts"
 
 # verify wants the binary to exist, and only warns of a key that it does not know.
 sed "s|=/usr/bin/|=$root/usr/bin/|" "$root/usr/lib/systemd/system/bouncetail.service" >"$tmp/bouncetail.service"

@@ -50,6 +50,7 @@ contents:
   - {dst: /usr/share/bouncetail, type: dir}
   - {src: packaging/prometheus/alerts.yml, dst: /usr/share/bouncetail/alerts.yml}
   - {src: packaging/grafana/dashboard.json, dst: /usr/share/bouncetail/dashboard.json}
+  - {src: packaging/bouncetail.cil, dst: /usr/share/bouncetail/bouncetail.cil}
 
   - {src: "${STAGE}/man/*", dst: /usr/share/man/man1/, expand: true, packager: deb}
   - {src: "${STAGE}/completion.bash", dst: /usr/share/bash-completion/completions/bouncetail, expand: true}
