@@ -2,15 +2,12 @@ package main
 
 import (
 	"cmp"
-	"errors"
 	"os"
 	"path/filepath"
 
 	"github.com/spf13/cobra"
 
-	"github.com/bouncetail/bouncetail/internal/api"
-	"github.com/bouncetail/bouncetail/internal/fault"
-	"github.com/bouncetail/bouncetail/internal/listfile"
+	"github.com/bouncetail/bouncetail/internal/display"
 )
 
 func exportCommand(e *env) *cobra.Command {
@@ -34,12 +31,13 @@ func exportCommand(e *env) *cobra.Command {
 		if err != nil {
 			return err
 		}
+		format = cmp.Or(format, implied, "csv")
 		return e.writeOutput(c.StateDir, name, func(f *os.File) error {
-			w, err := listfile.NewWriter(f, cmp.Or(format, implied, "csv"))
-			if err != nil {
-				return fault.Invalid(err)
+			// Only JSON reads an escape back, so the other formats get them only where a person is looking.
+			if format == "jsonl" || isTerminal(f) {
+				return c.Export(cmd.Context(), display.EscapeControls(f), format, params)
 			}
-			return errors.Join(api.Each(cmd.Context(), c, "/api/suppressions", params, w.Write), w.Flush())
+			return c.Export(cmd.Context(), f, format, params)
 		})
 	}
 	return cmd

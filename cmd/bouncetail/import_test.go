@@ -1,6 +1,8 @@
 package main
 
 import (
+	"fmt"
+	"math/rand/v2"
 	"os"
 	"slices"
 	"strings"
@@ -108,4 +110,45 @@ func TestAWrongFileGetsAFewErrorsAndACount(t *testing.T) {
 	if strings.Count(out, "\n") > 15 || !strings.Contains(out, "1,990 more bad rows") || !strings.Contains(out, "0 added, 0 listed") {
 		t.Errorf("got\n%.3000s", out)
 	}
+}
+
+// shuffledAddresses returns n addresses of 27 characters on average, on a line each and in no order.
+func shuffledAddresses(n int) string {
+	var list strings.Builder
+	for _, i := range rand.New(rand.NewPCG(1, 2)).Perm(n) {
+		fmt.Fprintf(&list, "customer%d@example%d.com\n", i, i%10)
+	}
+	return list.String()
+}
+
+func TestALargeImportIsSmallAndKeepsEachStory(t *testing.T) {
+	t.Parallel()
+	const n = 20_000
+	h := newHost(t, followMailLog)
+	h.write("list", shuffledAddresses(n))
+	done := jsonLines[importTotals](t, h.run("suppressions", "import", "list", "--json"))[0]
+	if size := len(h.read("state/bouncetail.db")); done.Added != n || size > 300*n+2<<20 {
+		t.Errorf("got %+v in a state of %d bytes", done, size)
+	}
+	if got, want := h.run("suppressions", "export", "--format", "lines"), slices.Sorted(strings.Lines(h.read("list"))); got != strings.Join(want, "") {
+		t.Error("the export has other addresses")
+	}
+	if csv := h.run("suppressions", "export"); strings.Count(csv, "\n") != n+1 {
+		t.Error("want one header, and a row for each address")
+	}
+
+	const forgotten, neighbour = "customer1234@example4.com", "customer12350@example0.com"
+	contains(t, h.run("explain", forgotten), "added by")
+	h.run("suppressions", "remove", "--forget", forgotten)
+	h.run("db", "compact")
+	if strings.Contains(h.read("state/bouncetail.db"), forgotten) {
+		t.Error("the forgotten address is still in the state")
+	}
+	contains(t, h.run("explain", neighbour), "added by")
+
+	h.run("suppressions", "remove", "--import", done.ImportID, "--yes")
+	if left := h.run("suppressions", "export", "--format", "lines"); left != "" {
+		t.Errorf("the undo left %.200s", left)
+	}
+	h.run("db", "check")
 }

@@ -30,6 +30,8 @@ type importer struct {
 	id       string
 	client   *api.Client
 	problems rowProblems
+	// sorter has the rows that are still to be queued.
+	sorter rowSorter
 	// queued are the rows of the next request, which have queuedText bytes of text.
 	queued     []listfile.Row
 	queuedText int
@@ -69,7 +71,7 @@ func (imp *importer) add(row listfile.Row) error {
 			return imp.releaseBounces()
 		}
 	default:
-		return imp.queue(row)
+		return imp.accept(row)
 	}
 	return nil
 }
@@ -79,7 +81,7 @@ func (imp *importer) skip(why listfile.Skip) {
 	imp.SkippedAs[why]++
 }
 
-// releaseBounces queues the held bounces, except those of addresses that took mail afterwards.
+// releaseBounces accepts the held bounces, except those of addresses that took mail afterwards.
 func (imp *importer) releaseBounces() error {
 	held := imp.heldBounces
 	imp.heldBounces = nil
@@ -88,11 +90,29 @@ func (imp *importer) releaseBounces() error {
 			imp.skip(listfile.SkipAlive)
 			continue
 		}
-		if err := imp.queue(row); err != nil {
+		if err := imp.accept(row); err != nil {
 			return err
 		}
 	}
 	return nil
+}
+
+// accept takes a row that is to be imported.
+func (imp *importer) accept(row listfile.Row) error {
+	imp.sorter.add(row)
+	if !imp.sorter.full() {
+		return nil
+	}
+	return imp.sendSorted()
+}
+
+func (imp *importer) sendSorted() error {
+	for row := range imp.sorter.drain() {
+		if err := imp.queue(row); err != nil {
+			return err
+		}
+	}
+	return imp.flush()
 }
 
 func (imp *importer) queue(row listfile.Row) error {
@@ -112,10 +132,7 @@ func (imp *importer) queue(row listfile.Row) error {
 		}
 	}
 	imp.queued = append(imp.queued, row)
-	imp.queuedText += len(e.Note)
-	if e.Evidence != nil {
-		imp.queuedText += len(e.Evidence.Diagnostic)
-	}
+	imp.queuedText += textBytes(e)
 	if len(imp.queued) < perRequest && imp.queuedText < maxRequestText {
 		return nil
 	}
@@ -162,7 +179,7 @@ func (imp *importer) flush() error {
 func (imp *importer) finish() error {
 	err := imp.releaseBounces()
 	if err == nil {
-		err = imp.flush()
+		err = imp.sendSorted()
 	}
 	imp.problems.countTheRest()
 	imp.Bad = imp.problems.count

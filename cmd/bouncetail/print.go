@@ -39,7 +39,7 @@ func (e *env) printer(columns ...string) *printer {
 		p.fitted = &fittedTable{width: width}
 	}
 	if e.json {
-		p.encoder = json.NewEncoder(p.out)
+		p.encoder = json.NewEncoder(display.EscapeControls(p.out))
 		p.encoder.SetEscapeHTML(false)
 	}
 	return p

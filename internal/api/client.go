@@ -133,7 +133,7 @@ func (c *Client) roundTrip(req *http.Request) (*http.Response, error) {
 		s, st, err := c.Open()
 		if err == nil {
 			answer := httptest.NewRecorder()
-			WithBackup(Handler(s, c.Options), st).ServeHTTP(answer, req)
+			WithSocketRoutes(Handler(s, c.Options), s, st).ServeHTTP(answer, req)
 			return answer.Result(), st.Close()
 		}
 		if !errors.Is(err, store.ErrLocked) || ctx.Err() != nil {

@@ -37,10 +37,13 @@ type (
 	}
 )
 
-func (s server) listSuppressions(r *http.Request) (any, error) {
+func (s server) listSuppressions(r *http.Request) (any, error) { return s.entries(r) }
+
+// entries returns the page of the list that r asks for.
+func (s server) entries(r *http.Request) (none query.Page[*policy.Entry], _ error) {
 	after, limit, err := paging(r)
 	if err != nil {
-		return nil, err
+		return none, err
 	}
 	q := r.URL.Query()
 	f := query.Filter{
@@ -50,15 +53,15 @@ func (s server) listSuppressions(r *http.Request) (any, error) {
 	}
 	f.Since, f.Until, err = period(q)
 	if err != nil {
-		return nil, err
+		return none, err
 	}
 	switch {
 	case f.State != "" && !f.State.Valid():
-		return nil, badRequest("state %q is neither suppressed nor paused", f.State)
+		return none, badRequest("state %q is neither suppressed nor paused", f.State)
 	case f.Source != "" && !f.Source.Valid():
-		return nil, badRequest("source %q is not one of automatic, manual, import", f.Source)
+		return none, badRequest("source %q is not one of automatic, manual, import", f.Source)
 	case f.Reason != "" && f.Reason.Class() == "":
-		return nil, unknownReason(f.Reason)
+		return none, unknownReason(f.Reason)
 	}
 	return s.service.Query.Entries(f, after, limit)
 }

@@ -14,6 +14,7 @@ import (
 
 	"golang.org/x/sync/semaphore"
 
+	"github.com/bouncetail/bouncetail/internal/service"
 	"github.com/bouncetail/bouncetail/internal/store"
 )
 
@@ -77,11 +78,12 @@ const (
 	backupTime = 15 * time.Minute
 )
 
-// WithBackup adds the route to a copy of the state, which is for the socket alone.
-func WithBackup(next http.Handler, st *store.Store) http.Handler {
+// WithSocketRoutes adds the routes that are for the commands alone: an export, and a copy of the state.
+func WithSocketRoutes(next http.Handler, s *service.Service, st *store.Store) http.Handler {
 	backups := semaphore.NewWeighted(maxBackups)
 	mux := http.NewServeMux()
 	mux.Handle("/", next)
+	mux.HandleFunc("GET "+exportPath, server{service: s}.export)
 	mux.HandleFunc("GET "+backupPath, func(w http.ResponseWriter, _ *http.Request) {
 		if !backups.TryAcquire(1) {
 			fail(w, &Error{http.StatusTooManyRequests, "too many backups at once; let the others end"})

@@ -101,7 +101,7 @@ func (d *daemon) runAgent(ctx context.Context, s setup) error {
 	spool := api.NewSpool(cfg.StateDir)
 	routes := api.Handler(svc, api.Options{DNSBL: checker, Testing: cfg.API.Testing, Spool: spool, Enforcer: enforcer})
 	if d.socket != nil {
-		g.Go(func() error { return d.serveHTTP(ctx, borrow(d.socket), api.WithBackup(routes, d.store)) })
+		g.Go(func() error { return d.serveHTTP(ctx, borrow(d.socket), api.WithSocketRoutes(routes, svc, d.store)) })
 	}
 	if l := d.ports.get(cfg.Metrics.Listen); l != nil {
 		d.Log.Info("serving metrics", "url", "http://"+l.Addr().String()+"/metrics")

@@ -90,13 +90,17 @@ func (l *List) Add(b *batch.Batch, e *policy.Entry, by string) (*policy.Entry, e
 
 // put puts an entry on the list in place of any other.
 func (l *List) put(b *batch.Batch, e *policy.Entry, by string) {
-	l.putSilently(b, e, by)
+	l.putSilently(b, b.Recipients.Get(e.Recipient), e)
+	b.Trail.Add(e.Recipient, addedRecord(b, e, by))
 	announceEntry(b, e, b.Now)
 }
 
-// putSilently is like put, but tells no sink.
-func (l *List) putSilently(b *batch.Batch, e *policy.Entry, by string) {
-	state := b.Recipients.Get(e.Recipient)
+func addedRecord(b *batch.Batch, e *policy.Entry, by string) store.Record {
+	return store.Record{At: b.Now, What: "added", State: e.State, By: by, Note: e.Note}
+}
+
+// putSilently is like put for an address whose state has been read, and leaves the trail and the sinks to the caller.
+func (l *List) putSilently(b *batch.Batch, state policy.RecipientState, e *policy.Entry) {
 	keepShare(b, state.Entry, e)
 	state.Entry = e
 	if e.Provisional && state.FirstBounce == nil {
@@ -104,7 +108,6 @@ func (l *List) putSilently(b *batch.Batch, e *policy.Entry, by string) {
 	}
 	b.Recipients.Set(e.Recipient, state)
 	b.Review.Set(e.Recipient, nil)
-	b.Trail.Add(e.Recipient, store.Record{At: b.Now, What: "added", State: e.State, By: by, Note: e.Note})
 }
 
 // confirm makes an entry a person's, so that nothing automatic takes it away.

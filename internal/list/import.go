@@ -35,6 +35,8 @@ type Imported struct {
 // Import is like Add for many entries, which keep their sources.
 func (l *List) Import(b *batch.Batch, entries []*policy.Entry, options ImportOptions, by string) Imported {
 	done := Imported{Refused: map[int]string{}}
+	trail := sharedTrail{trail: &b.Trail}
+	defer trail.flush()
 	for i, e := range entries {
 		e = cmp.Or(e, new(policy.Entry))
 		if err := l.complete(e, b.Now); err != nil {
@@ -50,27 +52,51 @@ func (l *List) Import(b *batch.Batch, entries []*policy.Entry, options ImportOpt
 			confirms := e.Rank() == policy.RankPerson && state.Entry.Rank() != policy.RankPerson
 			if confirms && !options.DryRun {
 				state.Entry.Mark = newMark(options.ID, state.Entry)
+				trail.flush()
 				confirm(b, state, e.Source, by)
 			}
 		default:
 			done.Added++
 			if !options.DryRun {
 				e.Mark = newMark(options.ID, state.Entry)
-				l.putImported(b, e, options, by)
+				l.putSilently(b, state, e)
+				trail.add(e.Recipient, addedRecord(b, e, by))
+				announceImported(b, e, options)
 			}
 		}
 	}
 	return done
 }
 
-func (l *List) putImported(b *batch.Batch, e *policy.Entry, options ImportOptions, by string) {
+func announceImported(b *batch.Batch, e *policy.Entry, options ImportOptions) {
 	if !options.NoEvents {
-		l.put(b, e, by)
+		announceEntry(b, e, b.Now)
 		return
 	}
-	l.putSilently(b, e, by)
 	b.Emit(batch.EntryChanged, b.Now, e)
 	b.HasEvents = true // This wakes the tables.
+}
+
+// A sharedTrail stores a run of equal records as one. A record for each address
+// would make up a third of the state after a large import.
+type sharedTrail struct {
+	trail  *store.Trail
+	record store.Record
+	keys   []string
+}
+
+func (t *sharedTrail) add(key string, r store.Record) {
+	if r != t.record {
+		t.flush()
+		t.record = r
+	}
+	t.keys = append(t.keys, key)
+}
+
+// flush must come before any other record is added, so that each story stays in order.
+func (t *sharedTrail) flush() {
+	t.trail.AddToAll(t.keys, t.record)
+	t.keys = t.keys[:0]
 }
 
 // newMark returns the mark for what an import makes of an address whose entry was old, which may be nil.

@@ -20,15 +20,24 @@ type Writer struct {
 }
 
 // NewWriter returns a buffered writer of the format "csv", "jsonl" or "lines".
-func NewWriter(w io.Writer, format string) (*Writer, error) {
+func NewWriter(w io.Writer, format string) (*Writer, error) { return newWriter(w, format, true) }
+
+// NewPartWriter is like NewWriter, for entries that go on from where another Writer ended.
+func NewPartWriter(w io.Writer, format string) (*Writer, error) { return newWriter(w, format, false) }
+
+func newWriter(w io.Writer, format string, withHeader bool) (*Writer, error) {
 	buf := bufio.NewWriter(w)
 	switch format {
 	case "csv":
 		cw := csv.NewWriter(buf)
+		var err error
+		if withHeader {
+			err = cw.Write(columns)
+		}
 		return &Writer{
 			write: func(e *policy.Entry) error { return writeCSV(cw, e) },
 			flush: func() error { cw.Flush(); return cw.Error() },
-		}, cw.Write(columns)
+		}, err
 	case "jsonl":
 		enc := json.NewEncoder(buf)
 		enc.SetEscapeHTML(false)

@@ -26,7 +26,7 @@ const (
 	due                         // time, address: nothing; recipients by RecipientState.Due
 	domains                     // domain: stamped time of its latest delivery
 	review                      // address: stamped []ReviewItem as JSON
-	trail                       // bytes ever written before it: stamped address, NUL, Record as JSON; its attempt
+	trail                       // bytes ever written before it: stamped addresses on a line each, NUL, Record as JSON; its attempt
 	alerts                      // time resolved, key: stamped sinks.Alert as JSON
 	ips                         // sending address: reputation.IP as JSON
 	actions                     // sending address, NUL, serial: stamped reputation.Action as JSON

@@ -48,20 +48,60 @@ func (r *Recipients) Get(key string) policy.RecipientState {
 	return s
 }
 
-// A storedRecipient is a state with what its own JSON leaves out.
+// A storedRecipient is a state as it is written. Its JSON is that of the state, without
+// the entry's empty fields and with the entry's mark.
 type storedRecipient struct {
 	policy.RecipientState
-	Mark *policy.ImportMark `json:"import_mark,omitempty"`
+	Entry *storedEntry `json:"entry,omitempty"`
+	// ImportID is the whole mark of an entry that replaced none, which nearly all imported ones are.
+	ImportID string             `json:"imp,omitempty"`
+	Mark     *policy.ImportMark `json:"import_mark,omitempty"`
+}
+
+// A storedEntry has the fields of a policy.Entry, so that one converts to the other.
+type storedEntry struct {
+	Recipient         string             `json:"recipient"`
+	State             policy.State       `json:"state"`
+	Class             classifier.Class   `json:"class"`
+	Reason            classifier.Reason  `json:"reason"`
+	Source            policy.Source      `json:"source"`
+	CreatedAt         time.Time          `json:"created_at"`
+	ExpiresAt         *time.Time         `json:"expires_at,omitempty"`
+	Strikes           int                `json:"strikes,omitempty"`
+	Evidence          *parsers.Attempt   `json:"-"` // It is packed after the JSON.
+	Note              string             `json:"note,omitempty"`
+	Provisional       bool               `json:"provisional,omitempty"`
+	ProvisionalReason policy.Doubt       `json:"provisional_reason,omitempty"`
+	Mark              *policy.ImportMark `json:"-"`
 }
 
 func (r *Recipients) decode(data []byte) policy.RecipientState {
-	var s storedRecipient
-	evidence := r.tx.decodeWith(data[min(1, len(data)):], &s)
-	if s.Entry != nil {
-		s.Entry.Evidence = evidence
-		s.Entry.Mark = s.Mark
+	var stored storedRecipient
+	evidence := r.tx.decodeWith(data[min(1, len(data)):], &stored)
+	s := stored.RecipientState
+	if stored.Entry == nil {
+		return s
 	}
-	return s.RecipientState
+	s.Entry = (*policy.Entry)(stored.Entry)
+	s.Entry.Evidence = evidence
+	s.Entry.Mark = stored.Mark
+	if stored.ImportID != "" {
+		s.Entry.Mark = &policy.ImportMark{ID: stored.ImportID}
+	}
+	return s
+}
+
+func (r *Recipients) encode(s policy.RecipientState) []byte {
+	stored := storedRecipient{RecipientState: s, Entry: (*storedEntry)(s.Entry)}
+	if s.Entry == nil {
+		return r.tx.encodeWith([]byte{'-'}, &stored, nil)
+	}
+	if mark := s.Entry.Mark; mark != nil && mark.Before == nil && mark.Earlier == nil {
+		stored.ImportID = mark.ID
+	} else {
+		stored.Mark = mark
+	}
+	return r.tx.encodeWith([]byte{s.Entry.State[0]}, &stored, s.Entry.Evidence)
 }
 
 // Set replaces the state of an address.
@@ -76,17 +116,7 @@ func (r *Recipients) Set(key string, s policy.RecipientState) {
 		return
 	}
 	r.inDoubt.add(key)
-	letter := byte('-')
-	var evidence *parsers.Attempt
-	var mark *policy.ImportMark
-	if s.Entry != nil {
-		letter = s.Entry.State[0]
-		evidence = s.Entry.Evidence
-		mark = s.Entry.Mark
-		s.Entry = new(*s.Entry)
-		s.Entry.Evidence = nil
-	}
-	r.tx.put(recipients, key, r.tx.encodeWith([]byte{letter}, &storedRecipient{s, mark}, evidence))
+	r.tx.put(recipients, key, r.encode(s))
 }
 
 func (r *Recipients) replaceFootprint(was, is footprint) {

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"iter"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/bouncetail/bouncetail/classifier"
@@ -80,6 +81,19 @@ func (t *Trail) Add(key string, r Record) {
 	totals.TrailEnd += uint64(len(value))
 }
 
+// keySeparator stands between the addresses that share a record. No address has a control character.
+const keySeparator = "\n"
+
+// AddToAll appends one record, which has no attempt, about several addresses.
+// It takes a fifth of the space of a record for each.
+func (t *Trail) AddToAll(keys []string, r Record) {
+	if len(keys) > 0 {
+		t.Add(strings.Join(keys, keySeparator), r)
+	}
+}
+
+func splitKeys(keys []byte) iter.Seq[[]byte] { return bytes.SplitSeq(keys, []byte(keySeparator)) }
+
 func splitRecord(value []byte) (key, data []byte) {
 	key, data, _ = bytes.Cut(unstamp(value), []byte{0})
 	return key, data
@@ -99,8 +113,13 @@ func (t *Trail) Each(from uint64, want func(key []byte) bool, fn func(*Record) b
 	const recordCost = 20
 	budget := 200_000
 	t.tx.each(trail, numberKey(from), func(position, value []byte) bool {
-		budget--
-		if key, _ := splitRecord(value); want(key) {
+		keys, _ := splitRecord(value)
+		wanted := false
+		for key := range splitKeys(keys) {
+			budget--
+			wanted = wanted || want(key)
+		}
+		if wanted {
 			budget -= recordCost
 			if !fn(t.decode(value)) {
 				budget = 0
@@ -175,11 +194,26 @@ func (t *Trail) AttemptsSince(start time.Time) iter.Seq2[string, *Record] {
 	}
 }
 
-// Erase deletes the committed records of some addresses.
+// Erase deletes the committed records of some addresses, and takes them out of those that they share.
 func (t *Trail) Erase(addresses map[Hash]bool) {
 	t.tx.each(trail, "", func(position, value []byte) bool {
-		if key, _ := splitRecord(value); addresses[HashOf(string(key))] {
+		keys, data := splitRecord(value)
+		var kept [][]byte
+		erased := false
+		for key := range splitKeys(keys) {
+			if addresses[HashOf(string(key))] {
+				erased = true
+			} else {
+				kept = append(kept, key)
+			}
+		}
+		switch {
+		case !erased:
+		case len(kept) == 0:
 			t.tx.put(trail, string(position), nil)
+		default:
+			stamp := value[:len(value)-len(unstamp(value))]
+			t.tx.put(trail, string(position), slices.Concat(stamp, bytes.Join(kept, []byte(keySeparator)), []byte{0}, data))
 		}
 		return true
 	})

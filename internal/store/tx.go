@@ -162,10 +162,11 @@ func (tx *Tx) writeTo(w *bolt.Tx) error {
 			continue
 		}
 		stored := b.in(w)
-		if layouts[b].appended {
+		keys := slices.Sorted(maps.Keys(tx.writes[b]))
+		if layouts[b].appended || b == recipients && isDenseRun(stored, keys) {
 			stored.FillPercent = 1
 		}
-		if err := write(stored, tx.writes[b]); err != nil {
+		if err := write(stored, keys, tx.writes[b]); err != nil {
 			return err
 		}
 	}
@@ -182,8 +183,28 @@ func (tx *Tx) writeTo(w *bolt.Tx) error {
 	return nil
 }
 
-func write(b *bolt.Bucket, writes map[string][]byte) (err error) {
-	for _, key := range slices.Sorted(maps.Keys(writes)) {
+// isDenseRun reports whether some sorted keys are many and have few stored ones among
+// them, as those of a large import do. Their pages can be filled to the brim. Where keys
+// are scattered, that would only make each page split again with the next one.
+func isDenseRun(b *bolt.Bucket, keys []string) bool {
+	const minRun = 100
+	if len(keys) < minRun {
+		return false
+	}
+	last := []byte(keys[len(keys)-1])
+	among := 0
+	c := b.Cursor()
+	for k, _ := c.Seek([]byte(keys[0])); k != nil && bytes.Compare(k, last) <= 0; k, _ = c.Next() {
+		among++
+		if among > len(keys)/4 {
+			return false
+		}
+	}
+	return true
+}
+
+func write(b *bolt.Bucket, keys []string, writes map[string][]byte) (err error) {
+	for _, key := range keys {
 		if value := writes[key]; value == nil {
 			err = b.Delete([]byte(key))
 		} else {
