@@ -14,6 +14,10 @@ import (
 // maxName is how many bytes of a posted name are kept: a host's, a queue's or an event's.
 const maxName = 255
 
+// maxTokens is how many keys, values and brackets an event's data may have.
+// It is forty for each recipient that is read of a message.
+const maxTokens = 40 * maxRecipients
+
 // A post is one event of a request, decoded and checked. One that bears on an
 // attempt has a fingerprint, and either an event or a failure.
 type post struct {
@@ -52,6 +56,9 @@ func (p *post) decode(raw []byte) error {
 		}
 	}
 
+	if tooManyTokens(envelope.Data) {
+		return unreadable(name, "has too many values in its data")
+	}
 	var data map[string]any
 	decoder := json.NewDecoder(bytes.NewReader(envelope.Data))
 	decoder.UseNumber() // Queue and span IDs do not fit a float64.
@@ -66,6 +73,21 @@ func (p *post) decode(raw []byte) error {
 		p.event, err = decodeEvent(name, p.time, envelope.Data)
 	}
 	return err
+}
+
+// tooManyTokens counts without keeping anything, since a value as short as {} is decoded to fifty times its size.
+func tooManyTokens(data []byte) bool {
+	if len(data) <= maxTokens {
+		return false
+	}
+	decoder := json.NewDecoder(bytes.NewReader(data))
+	decoder.UseNumber() // Otherwise a number that is out of range would end the count.
+	for range maxTokens + 1 {
+		if _, err := decoder.Token(); err != nil {
+			return false
+		}
+	}
+	return true
 }
 
 // rank orders the events of one instant. Stamps are whole seconds, and a try must end last.

@@ -240,6 +240,16 @@ func TestABadEventChangesNothing(t *testing.T) {
 	}
 }
 
+func TestAnEventOfCountlessValuesIsNotDecoded(t *testing.T) {
+	with := func(items int) string {
+		return posted(attemptEnd, `"queueId":1,"n":1e999,"more":[`+strings.Repeat(`"x",`, items)+`"x"]`)
+	}
+	_, results := newReceiver(t).post(with(maxTokens/2), with(maxTokens))
+	if results[0].Err != nil || results[1].Err == nil || !strings.Contains(results[1].Err.Error(), "too many values") {
+		t.Errorf("got %v and %v", results[0].Err, results[1].Err)
+	}
+}
+
 func TestOnlyABodyOfEventsIsTaken(t *testing.T) {
 	for body, ok := range map[string]bool{
 		`{"events":[]}`: true, ``: false, `null`: false, `[]`: false, `{}`: false, `{"events":{}}`: false, `{"events":[{}]} x`: false,
