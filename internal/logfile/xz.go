@@ -18,7 +18,7 @@ func openXZ(r *bufio.Reader) (io.ReadCloser, error) {
 		return nil, fmt.Errorf("xz dictionary of %d MiB is over the limit of %d MiB", window>>20, maxWindow>>20)
 	}
 	in := &xzInput{r: r}
-	d, err := xz.ReaderConfig{DictCap: lzma.MinDictCap}.NewReader(bufio.NewReader(in))
+	d, err := xz.ReaderConfig{DictCap: maxWindow}.NewReader(bufio.NewReader(in))
 	if err != nil {
 		return nil, err
 	}
@@ -44,8 +44,8 @@ func (in *xzInput) Read(b []byte) (int, error) {
 }
 
 // xzWindow returns the dictionary size in the first block header of the xz
-// file that starts with b, or 0 (xz file format, 3.1). The decoder has no limit
-// of its own; xz gives all the blocks of a file the same size.
+// file that starts with b, or 0 (xz file format, 3.1). The decoder holds every
+// block to the limit too, but says so only once it is read, and in its own terms.
 func xzWindow(b []byte) int64 {
 	const streamHeader, lzma2 = 12, 0x21
 	if len(b) < streamHeader+2 || b[streamHeader] == 0 {

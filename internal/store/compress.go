@@ -26,7 +26,7 @@ type compressor struct {
 
 // compress returns bytes that are valid until the next call.
 func (c *compressor) compress(column []byte) []byte {
-	c.matched = s2.Encode(c.matched[:cap(c.matched)], column)
+	c.matched = s2.Encode(c.matched[:cap(c.matched)], column) //nolint:staticcheck // S2 is deprecated, but it is the format of the stored blocks.
 	c.huffman.Reuse = huff0.ReusePolicyNone
 	coded, _, err := huff0.Compress4X(c.matched, &c.huffman)
 	length := len(c.matched)
