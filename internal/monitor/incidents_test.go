@@ -239,6 +239,29 @@ func TestAnIncidentIsOneAlertAndOneResolution(t *testing.T) {
 	}
 }
 
+func TestDaysOfThrottlingRaiseEachKindOnce(t *testing.T) {
+	t.Parallel()
+	p := &play{Batch: batchtest.New(t), withWindows: true}
+	p.run(2000, 8, 6, func(m *mail, chance float64) {
+		if m.fate == classifier.RateLimited {
+			m.fate = classifier.ReasonDelivered
+		}
+		if m.domain == "gmail.com" && chance < 0.45 {
+			m.fate = classifier.RateLimited
+		}
+	}, false)
+	began, ended := batchtest.Start.Add(3*day), batchtest.Start.Add(6*day)
+	raised := map[string]int{}
+	for _, alert := range p.raised {
+		if alert.RaisedAt.After(began) && alert.RaisedAt.Before(ended) {
+			raised[alert.Kind]++
+		}
+	}
+	if raised["deferrals"] != 1 || raised["policy"] > 1 {
+		t.Errorf("raised %v", raised)
+	}
+}
+
 func TestAStatusRisesAndFallsOnceAtAnyVolume(t *testing.T) {
 	t.Parallel()
 	refusals := func(m *mail, chance float64) {

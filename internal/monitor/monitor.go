@@ -124,10 +124,27 @@ func (m *Monitor) Watch(b *batch.Batch, in *batch.Input) {
 func (m *Monitor) Add(b *batch.Batch, in *batch.Input) (endsFailure bool) {
 	m.rebuildWindowsOnce(b)
 	ip, concern, endsFailure := m.windows.Add(in.Key, in.Attempt, in.Clock, in.Origin)
-	if concern != reputation.None {
+	// The alert that a provider defers our mail says all that this one would.
+	saidAlready := concern == reputation.Policy && b.Alerts.Open()[deferralKey(in.Provider)] != nil
+	switch {
+	case concern != reputation.None && !saidAlready:
 		m.alert(b, in, ip, concern)
+	case in.Class != classifier.Delivered:
+		m.prolong(b, in, ip)
 	}
 	return endsFailure
+}
+
+// prolong keeps the alert of a concern open while its refusals go on under its threshold.
+func (m *Monitor) prolong(b *batch.Batch, in *batch.Input, ip *reputation.IP) {
+	concern := ip.Recurring(in.Attempt)
+	if concern == reputation.None {
+		return
+	}
+	if open := b.Alerts.Open()[concern.String()+" "+ip.Address]; open != nil && in.Clock.After(open.Seen) {
+		open.Seen = in.Clock
+		open.Until = in.Clock.Add(m.config.ResolveAfter.Duration)
+	}
 }
 
 func (m *Monitor) alert(b *batch.Batch, in *batch.Input, ip *reputation.IP, concern reputation.Concern) {

@@ -104,6 +104,8 @@ func allMailFails(o *store.Outage) bool {
 	return o.Mails >= outageMails/2 && len(o.Receivers) >= outageDomains
 }
 
+func deferralKey(provider string) string { return deferralRule.kind + " " + provider }
+
 // watchDeferrals counts the first try of a mail to a provider.
 func watchDeferrals(b *batch.Batch, in *batch.Input) {
 	o := &b.Totals().Outage
@@ -121,7 +123,7 @@ func watchDeferrals(b *batch.Batch, in *batch.Input) {
 	}
 	if window, over := deferralRule.over(w, in.Clock); over {
 		deferralRule.raise(b, in, w, window, "to "+in.Provider, sinks.Alert{
-			Key: deferralRule.kind + " " + in.Provider, Providers: []string{strings.Clone(in.Provider)}, Remedy: in.Reason.Advice(),
+			Key: deferralKey(in.Provider), Providers: []string{strings.Clone(in.Provider)}, Remedy: in.Reason.Advice(),
 		})
 	}
 }

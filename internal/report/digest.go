@@ -2,6 +2,7 @@ package report
 
 import (
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/bouncetail/bouncetail/internal/display"
@@ -52,7 +53,7 @@ func NewDigest(r *Report, p Period, alerts []sinks.Alert, host string) *Digest {
 		t.line("Nothing needs attention.")
 	}
 	t.bullets("Needs attention", attention)
-	t.bullets("Over now", over)
+	t.bullets("Over now", slices.Compact(over))
 	t.changes()
 	for i, b := range r.Blocks[:min(3, len(r.Blocks))] {
 		if i == 0 {

@@ -9,6 +9,7 @@ import (
 
 	"github.com/bouncetail/bouncetail/config"
 	"github.com/bouncetail/bouncetail/internal/display"
+	"github.com/bouncetail/bouncetail/parsers"
 )
 
 // dirtyList is the share of dead addresses at which receivers start to mind.
@@ -150,6 +151,14 @@ func (ip *IP) Finding(c Concern) Finding {
 	receivers := sorted(all)
 	slices.SortStableFunc(receivers, func(a, b string) int { return all[b] - all[a] })
 	return Finding{c.String(), c.Severity(), ip.count(c), receivers[:min(len(receivers), 10)]}
+}
+
+// Recurring returns the concern of an attempt if the window holds more than one refusal of it, or else None.
+func (ip *IP) Recurring(a *parsers.Attempt) Concern {
+	if c := ip.resolve(concernOf(a)); c != None && ip.count(c) > 1 {
+		return c
+	}
+	return None
 }
 
 // Findings returns the concerns that have reached their thresholds.
