@@ -169,9 +169,8 @@ func startStalwart(t *testing.T, hidden []string) *stalwartHost {
 	config := strings.NewReplacer("DIR", s.dir, "DNS", dns.Addr, "SMTP", s.smtp).Replace(stalwartConfig) + hook + webhook + "[tracing.level.delivery]\n"
 	for _, event := range hidden {
 		config += event + " = 'debug'\n"
-	}
-	if hidden != nil { // A webhook of 1.x goes by the levels, and one of 0.15 only by its list.
-		config = strings.Replace(config, `"delivery.*"`, `"delivery.`+strings.Join(shownInV1, `", "delivery.`)+`"`, 1)
+		// A webhook of 1.x goes by the levels, and one of 0.15 only by its list.
+		config = strings.Replace(config, `"delivery.`+event+`",`, "", 1)
 	}
 	s.write("stalwart.toml", config)
 	server := exec.Command(os.Getenv("STALWART"), "--config", s.path("stalwart.toml"))
@@ -187,10 +186,6 @@ func startStalwart(t *testing.T, hidden []string) *stalwartHost {
 	})
 	return s
 }
-
-// shownInV1 are the delivery events that 1.x logs at level info.
-var shownInV1 = strings.Fields(`delivered rcpt-to-rejected rcpt-to-failed message-rejected mail-from-rejected auth-failed ehlo-rejected
-	greeting-failed connect-error mx-lookup-failed ip-lookup-failed null-mx start-tls-error implicit-tls-error failed dsn-temp-fail dsn-perm-fail double-bounce`)
 
 // recordPosts returns the address of a proxy that keeps each body that is taken. It
 // fails every third request, so that Stalwart sends those events again among newer ones.
