@@ -65,19 +65,24 @@ type play struct {
 	heard       []string
 	raised      []sinks.Alert
 	retries     []parsers.Attempt
+	// These are reused, as a play has millions of mails.
+	attempt parsers.Attempt
+	input   batch.Input
 }
 
-func (p *play) apply(a *parsers.Attempt) {
+func (p *play) apply(attempt parsers.Attempt) {
+	p.attempt = attempt
+	a := &p.attempt
 	a.Class = a.Reason.Class()
 	from := batch.Arrival{}
 	if a.Status == classifier.StatusComplained {
 		from.Late = batch.Late{Delivery: a.Time, Scored: true}
 	}
-	in := batch.Input{Attempt: a, Arrival: from, Key: a.Recipient, At: a.Time, Clock: a.Time}
+	p.input = batch.Input{Attempt: a, Arrival: from, Key: a.Recipient, At: a.Time, Clock: a.Time}
 	alerts.CloseEnded(p.Batch.Batch, a.Time)
-	p.monitor.Watch(p.Batch.Batch, &in)
+	p.monitor.Watch(p.Batch.Batch, &p.input)
 	if p.withWindows && a.Status != classifier.StatusComplained {
-		p.monitor.Add(p.Batch.Batch, &in)
+		p.monitor.Add(p.Batch.Batch, &p.input)
 	}
 }
 
@@ -90,7 +95,7 @@ func (p *play) send(n int, m *mail) {
 	case classifier.Delivered:
 	case classifier.Complaint:
 		a.Reason = classifier.ReasonDelivered
-		p.apply(&a)
+		p.apply(a)
 		a.Reason = m.fate
 		a.Status = classifier.StatusComplained
 	case classifier.Soft:
@@ -99,7 +104,7 @@ func (p *play) send(n int, m *mail) {
 	default:
 		a.Status = classifier.StatusBounced
 	}
-	p.apply(&a)
+	p.apply(a)
 }
 
 // retry tries the deferred mail again, which gets through unless all is down.
@@ -111,7 +116,7 @@ func (p *play) retry(down bool) {
 			a.Status = classifier.StatusSent
 			a.Reason = classifier.ReasonDelivered
 		}
-		p.apply(&a)
+		p.apply(a)
 	}
 	if !down {
 		p.retries = p.retries[:0]
@@ -156,10 +161,11 @@ func (p *play) run(perDay, days, incidentEnds int, change incident, restarts boo
 			change(&m, random.Float64())
 		}
 		p.send(n, &m)
-		if p.Now.Truncate(time.Hour).After(previous) {
-			p.retry(m.fate == classifier.ConnectionFailed)
-			p.upkeep()
+		if p.Now.Unix()/3600 == previous.Unix()/3600 {
+			continue
 		}
+		p.retry(m.fate == classifier.ConnectionFailed)
+		p.upkeep()
 		if p.Now.Truncate(day / 2).After(previous) {
 			p.listen()
 			if restarts {
@@ -210,13 +216,17 @@ func TestAnIncidentIsOneAlertAndOneResolution(t *testing.T) {
 		{"throttling", "deferrals", "google", when(0.8, func(m *mail) bool { return m.domain == "gmail.com" }, classifier.RateLimited)},
 		{"an outage", "outage", "", when(1, all, classifier.ConnectionFailed)},
 	} {
-		for perDay, lengths := range map[int][2]int{40: {7, 18}, 2000: {4, 14}, 200_000: {4, 8}} {
+		for perDay, lengths := range map[int][2]int{40: {7, 18}, 2000: {4, 14}, 200_000: {4, 6}} {
 			t.Run(fmt.Sprint(c.name, " at ", perDay), func(t *testing.T) {
 				t.Parallel()
+				days := lengths[1]
+				if c.names == "intern" {
+					days = max(days, 8) // The login falls silent, and its alert outlasts that by three days.
+				}
 				var plays [2]play
 				for i := range plays {
 					plays[i].Batch = batchtest.New(t)
-					plays[i].run(perDay, lengths[1], lengths[0], c.change, i == 1)
+					plays[i].run(perDay, days, lengths[0], c.change, i == 1)
 				}
 				want := []string{sinks.AlertRaised + " " + c.kind, sinks.AlertResolved + " " + c.kind}
 				if !slices.Equal(plays[0].heard, want) || !slices.Equal(plays[1].heard, want) {
