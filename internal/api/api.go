@@ -76,6 +76,7 @@ type route struct {
 
 func (s server) routes() map[string]route {
 	const paged, attempts = "after limit ", "q recipient sender domain status since until "
+	ips := ipServer(s)
 	return map[string]route{
 		"GET /api/status": {serve: func(r *http.Request) (any, error) { return s.service.Status(r.Context()) }},
 		"GET /api/alerts": {serve: func(*http.Request) (any, error) { return s.service.Query.Alerts() }},
@@ -102,15 +103,15 @@ func (s server) routes() map[string]route {
 		"POST /api/review/{target}/accept":  {serve: s.acceptReview},
 		"POST /api/review/{target}/dismiss": {serve: s.dismissReview},
 
-		"GET /api/dashboard/ip-health":        {serve: s.ipHealth},
-		"GET /api/ips/{ip}/reputation":        {serve: s.ipReputation},
-		"GET /api/ips/{ip}/failures":          {s.ipFailures, paged + "window"},
-		"GET /api/ips/{ip}/history":           {s.ipHistory, paged},
-		"GET /api/ips/{ip}/actions":           {s.ipActions, paged},
-		"POST /api/ips/{ip}/quarantine":       {serve: s.quarantine},
-		"DELETE /api/ips/{ip}/quarantine":     {serve: s.quarantine},
-		"POST /api/ips/{ip}/dnsbl-check":      {serve: s.checkDNSBL},
-		"POST /api/testing/simulate-failures": {serve: s.simulate},
+		"GET /api/dashboard/ip-health":        {serve: ips.ipHealth},
+		"GET /api/ips/{ip}/reputation":        {serve: ips.ipReputation},
+		"GET /api/ips/{ip}/failures":          {ips.ipFailures, paged + "window"},
+		"GET /api/ips/{ip}/history":           {ips.ipHistory, paged},
+		"GET /api/ips/{ip}/actions":           {ips.ipActions, paged},
+		"POST /api/ips/{ip}/quarantine":       {serve: ips.quarantine},
+		"DELETE /api/ips/{ip}/quarantine":     {serve: ips.quarantine},
+		"POST /api/ips/{ip}/dnsbl-check":      {serve: ips.checkDNSBL},
+		"POST /api/testing/simulate-failures": {serve: ips.simulate},
 
 		"POST " + WebhookPath: {serve: s.receive},
 		"POST " + HookPath:    {serve: s.hook},

@@ -22,7 +22,10 @@ type Health struct {
 	IPs       []monitor.Reputation      `json:"ips"`
 }
 
-func (s server) ipHealth(*http.Request) (any, error) {
+// An ipServer has the routes about sending addresses.
+type ipServer server
+
+func (s ipServer) ipHealth(*http.Request) (any, error) {
 	all, err := s.service.Reputations()
 	h := Health{time.Now(), len(all), map[reputation.Status]int{}, all}
 	for _, r := range all {
@@ -31,7 +34,7 @@ func (s server) ipHealth(*http.Request) (any, error) {
 	return h, err
 }
 
-func (s server) ipReputation(r *http.Request) (any, error) {
+func (s ipServer) ipReputation(r *http.Request) (any, error) {
 	return s.service.Reputation(r.PathValue("ip"))
 }
 
@@ -44,15 +47,15 @@ func ipListing[T any](r *http.Request, list func(ip, after string, limit int) (q
 	return list(r.PathValue("ip"), after, limit)
 }
 
-func (s server) ipHistory(r *http.Request) (any, error) {
+func (s ipServer) ipHistory(r *http.Request) (any, error) {
 	return ipListing(r, s.service.Query.IPHistory)
 }
 
-func (s server) ipActions(r *http.Request) (any, error) {
+func (s ipServer) ipActions(r *http.Request) (any, error) {
 	return ipListing(r, s.service.Query.IPActions)
 }
 
-func (s server) ipFailures(r *http.Request) (any, error) {
+func (s ipServer) ipFailures(r *http.Request) (any, error) {
 	var window config.Duration
 	if err := window.UnmarshalText([]byte(cmp.Or(r.URL.Query().Get("window"), "15m"))); err != nil {
 		return nil, badRequest("window: %v", err)
@@ -62,7 +65,7 @@ func (s server) ipFailures(r *http.Request) (any, error) {
 	})
 }
 
-func (s server) quarantine(r *http.Request) (any, error) {
+func (s ipServer) quarantine(r *http.Request) (any, error) {
 	var in struct{ Reason string }
 	if err := decode(r, &in); err != nil {
 		return nil, err
@@ -70,7 +73,7 @@ func (s server) quarantine(r *http.Request) (any, error) {
 	return s.service.Quarantine(r.PathValue("ip"), r.Method == http.MethodPost, in.Reason, actor(r))
 }
 
-func (s server) checkDNSBL(r *http.Request) (any, error) {
+func (s ipServer) checkDNSBL(r *http.Request) (any, error) {
 	ip, err := netip.ParseAddr(r.PathValue("ip"))
 	if err != nil {
 		return nil, badRequest("%q is not an IP address", r.PathValue("ip"))
@@ -84,7 +87,7 @@ func (s server) checkDNSBL(r *http.Request) (any, error) {
 	return check, s.service.SetDNSBL(check, actor(r))
 }
 
-func (s server) simulate(r *http.Request) (any, error) {
+func (s ipServer) simulate(r *http.Request) (any, error) {
 	const maxCases = 20
 	if !s.Testing {
 		return nil, &Error{http.StatusNotFound, "this route needs api.testing = true"}

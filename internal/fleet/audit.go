@@ -50,7 +50,7 @@ func eachEntryAfter(tx *store.Tx, after string, fn func(*policy.Entry) bool) (ne
 
 // audit has the hub check the edge's copy until ctx ends: at the start, after each
 // break in the connection, and every hour. A hub of the first release does not answer.
-func (n *Node) audit(ctx context.Context) {
+func (n *edgeNode) audit(ctx context.Context) {
 	var after string
 	var finished time.Time
 	var reconnects uint64
@@ -75,7 +75,7 @@ func (n *Node) audit(ctx context.Context) {
 	}
 }
 
-func (n *Node) sendSample(ctx context.Context, after string) (next string, err error) {
+func (n *edgeNode) sendSample(ctx context.Context, after string) (next string, err error) {
 	s := sample{Edge: n.config.Name, After: after, Digests: map[string]uint64{}}
 	room := n.maxPayload() / 2 // The rest is for the other fields, and the entry that fills it.
 	err = n.agent.Inspect(func(b *batch.Batch) {
@@ -106,7 +106,7 @@ func (n *Node) sendSample(ctx context.Context, after string) (next string, err e
 }
 
 // answerSample is the hub's part. Without an answer, the edge asks again.
-func (n *Node) answerSample(ctx context.Context, m *nats.Msg) {
+func (n *hubNode) answerSample(ctx context.Context, m *nats.Msg) {
 	var s sample
 	if err := json.Unmarshal(m.Data, &s); err != nil {
 		return
@@ -132,7 +132,7 @@ func (n *Node) answerSample(ctx context.Context, m *nats.Msg) {
 }
 
 // compare returns the addresses on which a sample is wrong, and how far it has looked.
-func (n *Node) compare(tx *store.Tx, s *sample) (differing map[string]bool, through string) {
+func (n *hubNode) compare(tx *store.Tx, s *sample) (differing map[string]bool, through string) {
 	differing = map[string]bool{}
 	within := func(key, end string) bool { return end == "" || key <= end }
 	through = eachEntryAfter(tx, s.After, func(e *policy.Entry) bool {

@@ -16,7 +16,7 @@ import (
 const headerRoom = 256
 
 // publishReports sends one report at a time, so that none can overtake another.
-func (n *Node) publishReports(ctx context.Context, events []sinks.Event) (int, error) {
+func (n *edgeNode) publishReports(ctx context.Context, events []sinks.Event) (int, error) {
 	if err := n.connected(); err != nil {
 		return 0, err
 	}
@@ -34,7 +34,7 @@ func (n *Node) publishReports(ctx context.Context, events []sinks.Event) (int, e
 
 // publishInPieces halves a report until the broker takes the pieces. Their IDs
 // follow from the report's, so that the broker can tell those that come again.
-func (n *Node) publishInPieces(ctx context.Context, to workQueue, id string, data []byte) error {
+func (n *edgeNode) publishInPieces(ctx context.Context, to workQueue, id string, data []byte) error {
 	if len(data) <= n.maxPayload() {
 		return n.publishReport(ctx, to, id, data)
 	}
@@ -65,7 +65,7 @@ func (n *Node) publishInPieces(ctx context.Context, to workQueue, id string, dat
 
 func (n *Node) maxPayload() int { return int(n.conn.MaxPayload()) - headerRoom }
 
-func (n *Node) publishReport(ctx context.Context, to workQueue, id string, data []byte) error {
+func (n *edgeNode) publishReport(ctx context.Context, to workQueue, id string, data []byte) error {
 	_, err := n.js.Publish(ctx, to.subject, data, jetstream.WithMsgID(id))
 	if errors.Is(err, jetstream.ErrNoStreamResponse) {
 		if _, err = n.stream(ctx, to); err == nil {

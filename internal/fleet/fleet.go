@@ -75,8 +75,14 @@ type Node struct {
 	heartbeats *Heartbeats
 	conn       *nats.Conn
 	js         jetstream.JetStream
-	hub        hubState
-	// mirrored says that an edge has caught up with a whole list in the broker.
+	// startVersion is the list's, until a hub has held the bucket against it.
+	startVersion uint64
+}
+
+// An edgeNode is a node in the role of an edge.
+type edgeNode struct {
+	*Node
+	// mirrored says that it has caught up with a whole list in the broker.
 	mirrored atomic.Bool
 }
 
@@ -110,13 +116,15 @@ func New(c config.Fleet, secret string, once bool, log *slog.Logger) (*Node, err
 // Parts returns the node as the agent sees it.
 func (n *Node) Parts() (agent.Source, outbox.Sink) {
 	if n.config.Role == "hub" {
-		return agent.Source{Name: sourceName, NotALog: true, Follow: n.consume}, outbox.Sink{
-			Name: listQueue, Sink: sinkFunc(n.publishEntries), LongestWait: retryAfter,
+		hub := &hubNode{Node: n}
+		return agent.Source{Name: sourceName, NotALog: true, Follow: hub.consume}, outbox.Sink{
+			Name: listQueue, Sink: sinkFunc(hub.publishEntries), LongestWait: retryAfter,
 			Types: []string{sinks.SuppressionAdded, sinks.SuppressionRemoved, batch.EntryChanged, batch.Forgotten},
 		}
 	}
-	return agent.Source{Name: sourceName, NotALog: true, Follow: n.mirror},
-		outbox.Sink{Name: reportQueue, Lossless: true, Sink: sinkFunc(n.publishReports), LongestWait: retryAfter}
+	edge := &edgeNode{Node: n}
+	return agent.Source{Name: sourceName, NotALog: true, Follow: edge.mirror},
+		outbox.Sink{Name: reportQueue, Lossless: true, Sink: sinkFunc(edge.publishReports), LongestWait: retryAfter}
 }
 
 type sinkFunc func(context.Context, []sinks.Event) (int, error)
@@ -129,7 +137,7 @@ func (n *Node) Connect(a *agent.Agent, read *query.Reader, heartbeats *Heartbeat
 	n.agent = a
 	n.read = read
 	n.heartbeats = heartbeats
-	n.hub.startVersion, err = read.ListVersion()
+	n.startVersion, err = read.ListVersion()
 	if err != nil {
 		return err
 	}

@@ -27,7 +27,7 @@ type heartbeat struct {
 }
 
 // beat tells the hub that we are alive, until ctx ends.
-func (n *Node) beat(ctx context.Context) {
+func (n *edgeNode) beat(ctx context.Context) {
 	for ctx.Err() == nil {
 		h := heartbeat{Edge: n.config.Name}
 		for _, s := range n.agent.Snapshot().Sources {
@@ -44,7 +44,7 @@ func (n *Node) beat(ctx context.Context) {
 	}
 }
 
-func (n *Node) reportQueueIsEmpty() bool {
+func (n *edgeNode) reportQueueIsEmpty() bool {
 	pending := 0
 	err := n.agent.Inspect(func(b *batch.Batch) { pending, _ = b.Outbox.Backlog(reportQueue) })
 	return err == nil && pending == 0

@@ -33,17 +33,17 @@ const (
 
 var errSecondHub = errors.New("the fleet has a hub already")
 
-type hubState struct {
+// A hubNode is a node in the role of the hub.
+type hubNode struct {
+	*Node
 	mu      sync.Mutex // held from reading entries until they are published
 	claimed bool
 	// whole says that publishWhole has held the bucket against the list, so that changes may follow.
 	whole bool
-
-	startVersion uint64 // of the list, until the bucket has been held against it
 }
 
 // consume hands the edges' reports to the agent.
-func (n *Node) consume(ctx context.Context, _ []byte, send func(tailer.Chunk) error) error {
+func (n *hubNode) consume(ctx context.Context, _ []byte, send func(tailer.Chunk) error) error {
 	_, err := n.conn.Subscribe(contactSubject, func(m *nats.Msg) {
 		var h heartbeat
 		if err := json.Unmarshal(m.Data, &h); err == nil {
@@ -74,7 +74,7 @@ func (n *Node) consume(ctx context.Context, _ []byte, send func(tailer.Chunk) er
 }
 
 // prepare claims the fleet, and sees that the broker has the streams and the list.
-func (n *Node) prepare(ctx context.Context) error {
+func (n *hubNode) prepare(ctx context.Context) error {
 	if err := n.claim(ctx); err != nil {
 		return err
 	}
@@ -102,7 +102,7 @@ func (n *Node) prepare(ctx context.Context) error {
 }
 
 // freshConsumer replaces a queue's consumer: only so does it give what is unacknowledged before what is new.
-func (n *Node) freshConsumer(ctx context.Context, q workQueue) (jetstream.Consumer, error) {
+func (n *hubNode) freshConsumer(ctx context.Context, q workQueue) (jetstream.Consumer, error) {
 	if err := n.js.DeleteConsumer(ctx, q.name, consumerName); err != nil && !errors.Is(err, jetstream.ErrConsumerNotFound) {
 		return nil, err
 	}
@@ -110,7 +110,7 @@ func (n *Node) freshConsumer(ctx context.Context, q workQueue) (jetstream.Consum
 }
 
 // claim makes this the hub, unless another runs or has been it.
-func (n *Node) claim(ctx context.Context) error {
+func (n *hubNode) claim(ctx context.Context) error {
 	if answer, err := n.conn.Request(hubSubject, nil, retryAfter/2); err == nil {
 		return fmt.Errorf("%w: %.64q is running; make this host an edge, or stop that one", errSecondHub, answer.Data)
 	}
@@ -141,17 +141,17 @@ func (n *Node) claim(ctx context.Context) error {
 			return err
 		}
 	}
-	n.hub.mu.Lock()
-	defer n.hub.mu.Unlock()
-	if !n.hub.claimed {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	if !n.claimed {
 		_, err = n.conn.Subscribe(hubSubject, func(m *nats.Msg) { _ = m.Respond([]byte(n.config.Name)) })
-		n.hub.claimed = err == nil
+		n.claimed = err == nil
 	}
 	return err
 }
 
 // takeReports takes reports for as long as they come in order.
-func (n *Node) takeReports(ctx context.Context, consumer, mails jetstream.Consumer, send func(tailer.Chunk) error) error {
+func (n *hubNode) takeReports(ctx context.Context, consumer, mails jetstream.Consumer, send func(tailer.Chunk) error) error {
 	messages, err := consumer.Messages(jetstream.PullMaxMessages(maxUnacked), jetstream.PullExpiry(2*checkEvery))
 	if err != nil {
 		return err
@@ -222,17 +222,17 @@ func (n *Node) takeReports(ctx context.Context, consumer, mails jetstream.Consum
 }
 
 // tend takes the mails, and fails if the broker has lost some of the list.
-func (n *Node) tend(ctx context.Context, mails jetstream.Consumer) error {
+func (n *hubNode) tend(ctx context.Context, mails jetstream.Consumer) error {
 	if err := n.takeMails(ctx, mails); err != nil {
 		return err
 	}
-	n.hub.mu.Lock()
-	defer n.hub.mu.Unlock()
+	n.mu.Lock()
+	defer n.mu.Unlock()
 	return n.checkBucket(ctx)
 }
 
 // alertMissing finds the gaps that no later report has shown yet. The broker must be empty.
-func (n *Node) alertMissing(sent map[string]int) error {
+func (n *hubNode) alertMissing(sent map[string]int) error {
 	own, err := n.read.Fleet()
 	if err != nil {
 		return err

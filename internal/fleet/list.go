@@ -21,10 +21,10 @@ import (
 
 // publishWhole makes the bucket equal to the list if it is new, was another hub's,
 // has lost writes, or is ahead of a state that has been restored.
-func (n *Node) publishWhole(ctx context.Context) error {
-	n.hub.mu.Lock()
-	defer n.hub.mu.Unlock()
-	n.hub.whole = false
+func (n *hubNode) publishWhole(ctx context.Context) error {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	n.whole = false
 	kv, err := n.bucket(ctx, listBucket)
 	if err != nil {
 		return err
@@ -49,7 +49,7 @@ func (n *Node) publishWhole(ctx context.Context) error {
 	serial, _ := strconv.ParseUint(marks[serialKey], 10, 64)
 	ours := marks[wholeKey] == own.ID
 	// A hub of the first release writes no serial, so the version is asked too.
-	restored := ours && (serial > own.Published.Serial || version > n.hub.startVersion)
+	restored := ours && (serial > own.Published.Serial || version > n.startVersion)
 	sameBucket := end.Created.Equal(own.Published.Created)
 	lostWrites := sameBucket && end.Revision < own.Published.Revision
 	if restored {
@@ -66,15 +66,15 @@ func (n *Node) publishWhole(ctx context.Context) error {
 			return err
 		}
 	}
-	n.hub.startVersion = math.MaxUint64
-	n.hub.whole = true
+	n.startVersion = math.MaxUint64
+	n.whole = true
 	return nil
 }
 
 // rewrite publishes every address that the list or the bucket has. A bucket that has
 // lost writes would use their revisions again, which edges have passed, so it must be
 // replaced: edges of every release read a new one from its start.
-func (n *Node) rewrite(ctx context.Context, kv jetstream.KeyValue, id string, replace bool) error {
+func (n *hubNode) rewrite(ctx context.Context, kv jetstream.KeyValue, id string, replace bool) error {
 	names, err := kv.Keys(ctx)
 	if err != nil && !errors.Is(err, jetstream.ErrNoKeysFound) {
 		return err
@@ -131,7 +131,7 @@ func (n *Node) rewrite(ctx context.Context, kv jetstream.KeyValue, id string, re
 }
 
 // recordWrite commits how far the bucket has got, and only then gives it the serial.
-func (n *Node) recordWrite(ctx context.Context, set func(*store.Published)) error {
+func (n *hubNode) recordWrite(ctx context.Context, set func(*store.Published)) error {
 	var serial uint64
 	err := n.agent.Update(func(b *batch.Batch) error {
 		published := &b.Fleet().Published
@@ -148,8 +148,8 @@ func (n *Node) recordWrite(ctx context.Context, set func(*store.Published)) erro
 	return err
 }
 
-// checkBucket fails if the bucket lacks a write that is on record. The caller holds n.hub.mu.
-func (n *Node) checkBucket(ctx context.Context) error {
+// checkBucket fails if the bucket lacks a write that is on record. The caller holds n.mu.
+func (n *hubNode) checkBucket(ctx context.Context) error {
 	own, err := n.read.Fleet()
 	if err != nil {
 		return err
@@ -165,7 +165,7 @@ func (n *Node) checkBucket(ctx context.Context) error {
 }
 
 // publishEntries takes events only as word of which addresses have changed.
-func (n *Node) publishEntries(ctx context.Context, events []sinks.Event) (int, error) {
+func (n *hubNode) publishEntries(ctx context.Context, events []sinks.Event) (int, error) {
 	keys := map[string]bool{}
 	var forgotten []string
 	for _, e := range events {
@@ -183,12 +183,12 @@ func (n *Node) publishEntries(ctx context.Context, events []sinks.Event) (int, e
 }
 
 // publishChanges is publish for a bucket that must be whole before, and so is after.
-func (n *Node) publishChanges(ctx context.Context, keys map[string]bool, markers ...string) error {
-	n.hub.mu.Lock()
-	defer n.hub.mu.Unlock()
+func (n *hubNode) publishChanges(ctx context.Context, keys map[string]bool, markers ...string) error {
+	n.mu.Lock()
+	defer n.mu.Unlock()
 	if err := n.connected(); err != nil {
 		return err
-	} else if !n.hub.whole {
+	} else if !n.whole {
 		return errors.New("not yet the fleet's hub")
 	}
 	if err := n.checkBucket(ctx); err != nil {
@@ -202,8 +202,8 @@ func (n *Node) publishChanges(ctx context.Context, keys map[string]bool, markers
 }
 
 // publish makes the bucket say of some addresses what the list says now, puts some
-// marker keys, and returns the last revision. The caller holds n.hub.mu.
-func (n *Node) publish(ctx context.Context, keys map[string]bool, markers ...string) (revision uint64, err error) {
+// marker keys, and returns the last revision. The caller holds n.mu.
+func (n *hubNode) publish(ctx context.Context, keys map[string]bool, markers ...string) (revision uint64, err error) {
 	listVersion, err := n.read.ListVersion()
 	if err != nil {
 		return 0, err
@@ -247,7 +247,7 @@ func put(name string, value []byte) *nats.Msg {
 }
 
 // entryMessage returns the write for an address. An entry that is too long for the broker goes without its evidence.
-func (n *Node) entryMessage(key string) (*nats.Msg, error) {
+func (n *hubNode) entryMessage(key string) (*nats.Msg, error) {
 	e, err := n.read.Entry(key)
 	m := put(keyEncoding.EncodeToString([]byte(key)), nil)
 	if e == nil {

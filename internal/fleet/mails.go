@@ -9,7 +9,7 @@ import (
 
 // takeMails applies the bounce mails and complaints that wait in the broker. Their
 // order does not matter, and one that comes again changes nothing.
-func (n *Node) takeMails(ctx context.Context, consumer jetstream.Consumer) error {
+func (n *hubNode) takeMails(ctx context.Context, consumer jetstream.Consumer) error {
 	for range 100 { // The reports get their turn in a flood of mails.
 		fetched, err := consumer.FetchNoWait(maxUnacked / 2)
 		if err != nil {

@@ -36,7 +36,7 @@ func (p position) lostBy(end position) bool {
 
 // mirror keeps the edge's list equal to the hub's. An edge is well enough without
 // the broker, so it reports no problem.
-func (n *Node) mirror(ctx context.Context, _ []byte, send func(tailer.Chunk) error) error {
+func (n *edgeNode) mirror(ctx context.Context, _ []byte, send func(tailer.Chunk) error) error {
 	var cursor []byte // Join may have dropped the one that the agent read at its start.
 	if err := n.agent.Inspect(func(b *batch.Batch) { cursor = b.Sources.Cursor(sourceName) }); err != nil {
 		return err
@@ -71,7 +71,7 @@ func (n *Node) listState(ctx context.Context) (position, error) {
 }
 
 // watch follows the bucket until it falls out of step with it.
-func (n *Node) watch(ctx context.Context, at *position, ok func()) error {
+func (n *edgeNode) watch(ctx context.Context, at *position, ok func()) error {
 	kv, err := n.bucket(ctx, listBucket)
 	if err != nil {
 		return err
@@ -80,7 +80,7 @@ func (n *Node) watch(ctx context.Context, at *position, ok func()) error {
 	if err != nil {
 		return err
 	}
-	c := &copying{Node: n, stored: at, at: *at}
+	c := &copying{edgeNode: n, stored: at, at: *at}
 	switch {
 	case at.Revision == 0:
 		c.at = position{Created: end.Created}
@@ -134,7 +134,7 @@ func (n *Node) watch(ctx context.Context, at *position, ok func()) error {
 
 // copying is one watch of the list.
 type copying struct {
-	*Node
+	*edgeNode
 	at     position
 	stored *position
 	// In a bucket that has replaced ours, these are the addresses that the hub has

@@ -18,7 +18,7 @@ import (
 // sinks were told after that backup, whose last word to it had a given revision.
 // Removals and erasures since then stand, as they may be a living customer's. In all
 // else the backup stands, and the sinks are told.
-func (n *Node) reconcile(ctx context.Context, kv jetstream.KeyValue, since uint64) error {
+func (n *hubNode) reconcile(ctx context.Context, kv jetstream.KeyValue, since uint64) error {
 	n.log.Warn("the state is older than the fleet's list; keeping the removals that were made since")
 	spokenOf := map[store.Hash]bool{}
 	forgotten := map[store.Hash]bool{}
@@ -73,7 +73,7 @@ func (n *Node) reconcile(ctx context.Context, kv jetstream.KeyValue, since uint6
 }
 
 // forgetAgain erases some addresses, of which the bucket names those that were listed.
-func (n *Node) forgetAgain(forgotten map[store.Hash]bool, unlisted []string) error {
+func (n *hubNode) forgetAgain(forgotten map[store.Hash]bool, unlisted []string) error {
 	if len(forgotten) == 0 {
 		return nil
 	}
