@@ -113,6 +113,17 @@ func (p *Parser) ParseLines(text string, attempt func(*parsers.Attempt), unreada
 
 func (p *Parser) parse(line string) ([]parsers.Attempt, error) {
 	record := p.reader.Read(line)
+	if !strings.HasSuffix(line, "}") || !hasLaterResult(record) {
+		return p.parseRecord(record, line)
+	}
+	// The later lines may as well be a stranger's reply, so they are neither believed nor taken for part of it.
+	first := *record
+	first.Text, _, _ = strings.Cut(record.Text, "\n")
+	attempts, _ := p.parseRecord(&first, line)
+	return attempts, errSeveralLines
+}
+
+func (p *Parser) parseRecord(record *syslog.Record, line string) ([]parsers.Attempt, error) {
 	if !record.Program.MayBeMTA() {
 		return nil, p.unread(record, "")
 	}

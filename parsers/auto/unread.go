@@ -95,6 +95,18 @@ func (p *Parser) unreadField(rec *syslog.Record, line string) error {
 	return p.unread(&syslog.Record{Text: line}, "")
 }
 
+var errSeveralLines = fmt.Errorf("%w: one JSON value holds several lines; have the shipper send each by itself", parsers.ErrUnreadable)
+
+// hasLaterResult reports whether rec has several lines, of which one after the first looks like a result.
+func hasLaterResult(rec *syslog.Record) bool {
+	_, later, found := strings.Cut(rec.Text, "\n")
+	if !found || rec.Program == syslog.Other {
+		return false
+	}
+	like, _ := firstResult(later[:min(len(later), maxSearched)])
+	return like != nil
+}
+
 // excluded returns the error for a result of an MTA that the format leaves out. That is
 // a mistake only if the format names one MTA, and the log has never had a line of it.
 func (p *Parser) excluded(like *lookalike) error {

@@ -102,3 +102,14 @@ func TestLinesWithoutDeliveriesAreRecognised(t *testing.T) {
 		}
 	}
 }
+
+func TestSeveralLinesInOneValueAreNotLostInSilence(t *testing.T) {
+	const line = "Dec 20 04:09:08 mx postfix/smtp[7]: ABCDE1: to=<a@example.net>, relay=mx[192.0.2.1]:25, dsn=5.0.0, status=bounced (550 %s)"
+	for first, want := range map[string]int{fmt.Sprintf(line, "Go away"): 1, "Dec 20 04:09:08 mx postfix/qmgr[7]: ABCDE0: removed": 0} {
+		p, _ := New("auto", parsers.Options{})
+		attempts, err := p.Parse(`{"message":"` + first + `\n` + fmt.Sprintf(line, "No such user") + `"}`)
+		if len(attempts) != want || !errors.Is(err, parsers.ErrUnreadable) || want > 0 && attempts[0].Diagnostic != "550 Go away" {
+			t.Errorf("%s: got %+v, %v", first, attempts, err)
+		}
+	}
+}
