@@ -192,6 +192,9 @@ func TestStalwartsWebhook(t *testing.T) {
 	contains(t, h.call(200, "POST", stalwartHook, batch), `"processed":1,"failed":1,"total":2`)
 	attempts := strings.Count(sample(t, "stalwart/v0.16-batch.truth.jsonl"), "\n") + 1
 	h.awaitArchived(`"cause":"expired"`) // The sample is old, and has a provisional entry.
+	// The wrong signature and the bad event each raise an alert, which is announced a moment later.
+	h.awaitArchived("source refused webhook")
+	h.awaitArchived("source lines webhook")
 	h.settle(attempts)
 	list, events := h.run("suppressions", "list", "--json"), h.read("events.jsonl")
 	contains(t, list, "gone@example.com")
