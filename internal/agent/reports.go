@@ -26,15 +26,6 @@ func (a *Agent) TakeReport(b *batch.Batch, r *store.Report, trust bool) []late.R
 	return results
 }
 
-func (a *Agent) retryReports(b *batch.Batch) error {
-	for {
-		more := a.desk.Retry(b)
-		if err := a.commit(); err != nil || !more {
-			return err
-		}
-	}
-}
-
 func isComplaint(a *parsers.Attempt) bool { return a.Status == classifier.StatusComplained }
 
 // countComplaint is count for what is no try, and so enters no rate of failures.

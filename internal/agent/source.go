@@ -123,7 +123,7 @@ func (s *source) advance(b *batch.Batch, c tailer.Chunk) {
 
 func (s *source) endFirstRun(b *batch.Batch) {
 	if s.firstRun {
-		s.checkForeign(b, enoughToTell)
+		s.checkForeign(b, EnoughToTell)
 	}
 	s.firstRun = false
 }

@@ -27,14 +27,14 @@ func (a *Agent) upkeepJobs() []job {
 		{run: a.history.Trim},
 		{run: a.checkBacklogs},
 		{run: a.watchSources},
-		{run: a.retryReports},
+		{run: a.inSteps(a.desk.Retry)},
 		{run: a.freeMemory, afterBacklog: true},
 		{run: func(b *batch.Batch) error { return b.Prune() }, every: time.Hour, afterBacklog: true},
 		{run: a.history.Expire, afterBacklog: true},
 		{run: a.history.ExpireKnown, every: 24 * time.Hour, afterBacklog: true},
 		{run: a.advanceWindows, afterBacklog: true},
 		{run: a.announceAlerts},
-		{run: a.expire, afterBacklog: true},
+		{run: a.inSteps(list.Expire), afterBacklog: true},
 	}
 }
 
@@ -78,11 +78,14 @@ func (a *Agent) announceAlerts(b *batch.Batch) error {
 	return nil
 }
 
-func (a *Agent) expire(b *batch.Batch) error {
-	for {
-		more := list.Expire(b)
-		if err := a.commit(); err != nil || !more {
-			return err
+// inSteps returns a job that commits after each step, for as long as that reports more to do.
+func (a *Agent) inSteps(step func(*batch.Batch) (more bool)) func(*batch.Batch) error {
+	return func(b *batch.Batch) error {
+		for {
+			more := step(b)
+			if err := a.commit(); err != nil || !more {
+				return err
+			}
 		}
 	}
 }
@@ -96,5 +99,5 @@ func (a *Agent) PrepareOffline(all []outbox.Sink) error {
 	if len(b.Outbox.Subscriptions()) == 0 && len(all) > 0 {
 		outbox.Subscribe(b, all...)
 	}
-	return a.expire(b)
+	return a.inSteps(list.Expire)(b)
 }

@@ -14,8 +14,8 @@ const (
 	sampleEvery = time.Minute
 	// problemGrace is longer than a rotation leaves a log missing or closed to us.
 	problemGrace = time.Minute
-	// enoughToTell is more bytes of log than an MTA writes before its first message.
-	enoughToTell = 4 << 10
+	// EnoughToTell is more bytes of log than an MTA writes before its first message.
+	EnoughToTell = 4 << 10
 	// enoughToTellLive is larger, as other programs go on writing while an MTA is idle.
 	enoughToTellLive = 256 << 10
 )

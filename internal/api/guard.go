@@ -30,7 +30,8 @@ func Guard(next http.Handler, tokens ...string) http.Handler {
 			turnAway(w, "send the API token as 'Authorization: Bearer TOKEN'")
 			return
 		}
-		nameCaller(r)
+		// Only the socket's callers are known well enough to name themselves.
+		r.Header.Set(actorHeader, strings.TrimSpace("api "+client(r)+" "+r.Header.Get(actorHeader)))
 		next.ServeHTTP(w, r)
 	})
 }
@@ -68,11 +69,6 @@ func sameToken(given, want string) bool {
 func turnAway(w http.ResponseWriter, why string) {
 	w.Header().Set("WWW-Authenticate", "Bearer")
 	fail(w, &Error{http.StatusUnauthorized, why})
-}
-
-// nameCaller is needed because only the socket's callers are known well enough to name themselves.
-func nameCaller(r *http.Request) {
-	r.Header.Set(actorHeader, strings.TrimSpace("api "+client(r)+" "+r.Header.Get(actorHeader)))
 }
 
 func client(r *http.Request) string {

@@ -13,6 +13,7 @@ import (
 	"github.com/bouncetail/bouncetail/internal/fault"
 	"github.com/bouncetail/bouncetail/internal/late"
 	"github.com/bouncetail/bouncetail/internal/mailbox"
+	"github.com/bouncetail/bouncetail/internal/pace"
 	"github.com/bouncetail/bouncetail/internal/store"
 	"github.com/bouncetail/bouncetail/internal/tailer"
 )
@@ -44,10 +45,8 @@ func (m *mailboxSource) source() agent.Source {
 func (m *mailboxSource) follow(ctx context.Context, cursor []byte, send func(tailer.Chunk) error) error {
 	// Reports are matched to deliveries, so the logs' backlog comes first.
 	for m.logsAreBehind() {
-		select {
-		case <-ctx.Done():
+		if !pace.Sleep(ctx, 100*time.Millisecond) {
 			return nil
-		case <-time.After(100 * time.Millisecond):
 		}
 	}
 	return m.reader.Follow(ctx, cursor, m.take, func(_ bool, problem error) error {

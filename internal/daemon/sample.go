@@ -9,18 +9,15 @@ import (
 	"strings"
 
 	"github.com/bouncetail/bouncetail/config"
+	"github.com/bouncetail/bouncetail/internal/agent"
 	"github.com/bouncetail/bouncetail/internal/logfile"
 	"github.com/bouncetail/bouncetail/internal/tailer"
 	"github.com/bouncetail/bouncetail/parsers"
 	"github.com/bouncetail/bouncetail/parsers/auto"
 )
 
-const (
-	// sampleSize is how many bytes of a log are tried.
-	sampleSize = 1 << 20
-	// enoughToTell is more bytes of log than an MTA writes before its first message.
-	enoughToTell = 4 << 10
-)
+// sampleSize is how many bytes of a log are tried.
+const sampleSize = 1 << 20
 
 // checkSample parses some of a source, and warns if the daemon would not understand it.
 func (c *Checked) checkSample(ctx context.Context, cfg *config.Config, s config.Source) error {
@@ -41,7 +38,7 @@ func (c *Checked) checkSample(ctx context.Context, cfg *config.Config, s config.
 	switch {
 	case missed.Lines > 0:
 		c.warn("in a sample of %s, %s", sourceName(s), missed)
-	case parser.Recognised() == 0 && len(text) > enoughToTell:
+	case parser.Recognised() == 0 && len(text) > agent.EnoughToTell:
 		c.warn("in a sample of %s, no line is from Postfix, Exim or Stalwart; is this the right log?", sourceName(s))
 	}
 	return nil

@@ -95,7 +95,7 @@ func (d *Desk) settle(b *batch.Batch, r *store.Report, mail *mail, claim parsers
 	if delivery.Route != parsers.Remote {
 		from.Origin = reputation.FailuresOnly // The deliveries of a relay are in no rate either.
 	}
-	if isFinalFailure(a.Status) && a.Route == parsers.Remote {
+	if policy.IsFinalFailure(a.Status) && a.Route == parsers.Remote {
 		overturn(b, delivery)
 	}
 	d.Apply(b, &a, from)
@@ -147,10 +147,6 @@ func standing(b *batch.Batch, address string) string {
 		return "review"
 	}
 	return "recorded"
-}
-
-func isFinalFailure(s classifier.Status) bool {
-	return s == classifier.StatusBounced || s == classifier.StatusExpired
 }
 
 func fingerprint(values ...any) string {

@@ -169,7 +169,7 @@ func (all tries) overturnedBy(claim *parsers.Attempt) (*parsers.Attempt, Match) 
 	}
 	last := all[i]
 	toldBefore := slices.ContainsFunc(all[:i], func(a *parsers.Attempt) bool {
-		return !isLogged(a) && (a.Status == claim.Status || !complaint && isFinalFailure(a.Status))
+		return !isLogged(a) && (a.Status == claim.Status || !complaint && policy.IsFinalFailure(a.Status))
 	})
 	// Our own server sends notices too, of what its log has already.
 	ourOwnNotice := !complaint && last.Status != classifier.StatusSent && last.Status != classifier.StatusDeferred
@@ -201,7 +201,7 @@ func overturn(b *batch.Batch, delivery *parsers.Attempt) {
 		a := row.Copy(row.Index)
 		delete(bounced, "")
 		switch {
-		case a.MTA == policy.BounceMail && isFinalFailure(a.Status):
+		case a.MTA == policy.BounceMail && policy.IsFinalFailure(a.Status):
 			bounced[a.QueueID] = true
 			bounced[a.MessageID] = true
 		case a.Status != classifier.StatusSent, a.Route == parsers.Local:

@@ -104,5 +104,5 @@ func withinAllowance(b *batch.Batch, key string) bool {
 
 // isClaim reports whether a status is one that a report can claim.
 func isClaim(s classifier.Status) bool {
-	return isFinalFailure(s) || s == classifier.StatusDeferred || s == classifier.StatusComplained
+	return policy.IsFinalFailure(s) || s == classifier.StatusDeferred || s == classifier.StatusComplained
 }

@@ -52,7 +52,7 @@ func (l *List) Apply(b *batch.Batch, in *batch.Input, endsFailure bool) {
 	if l.merged {
 		b.Recent.Load(l.config.Fleet.ReorderWindow.Duration, l.config.Fleet.ReorderLimit)
 	}
-	if in.Status == classifier.StatusBounced || in.Status == classifier.StatusExpired {
+	if policy.IsFinalFailure(in.Status) {
 		takeBackDelivery(b, in)
 	}
 	switch {

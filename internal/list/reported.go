@@ -11,7 +11,7 @@ import (
 // counts for nothing, and can only ask for a review, for the given cause.
 func (l *List) ApplyUntrusted(b *batch.Batch, in *batch.Input, cause policy.Outcome, by string) {
 	record := store.Record{At: b.Now, What: "reported", By: by, Attempt: in.Attempt}
-	final := in.Status == classifier.StatusBounced || in.Status == classifier.StatusExpired || in.Status == classifier.StatusComplained
+	final := policy.IsFinalFailure(in.Status) || in.Status == classifier.StatusComplained
 	couldList := final && in.Class != classifier.Block && !l.policy.Protects(in.Key) && !b.Recipients.Get(in.Key).Entry.Permanent()
 	if couldList || cause == policy.UnreadReport {
 		record.Outcome = cause

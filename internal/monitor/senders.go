@@ -14,7 +14,7 @@ import (
 // maxSuspects is how many of the latest bad mails are asked who sent them.
 const maxSuspects = 30
 
-// A group is the mail of a login, of a sender or, with no name, of the whole host.
+// A group is the mail of a login or of a sender.
 type group struct {
 	kind, name string
 	*store.Group
@@ -67,10 +67,10 @@ func (r *rule) watch(b *batch.Batch, in *batch.Input, hostGroup *store.Group, ow
 	for _, g := range own {
 		r.add(b, r.of(g.Group), in.Clock, mails, bad)
 	}
+	if bad == 0 {
+		return
+	}
 	for _, g := range own {
-		if bad == 0 {
-			return
-		}
 		window, over := r.over(r.of(g.Group), in.Clock)
 		switch {
 		case !over:

@@ -133,6 +133,11 @@ func (p *Policy) Protects(key string) bool {
 // AffectsList reports whether an attempt can count for or against its recipient.
 func AffectsList(a *parsers.Attempt) bool { return a.Route == parsers.Remote && !FromNullSender(a) }
 
+// IsFinalFailure reports whether a status says that a mail has failed and will not be tried again.
+func IsFinalFailure(s classifier.Status) bool {
+	return s == classifier.StatusBounced || s == classifier.StatusExpired
+}
+
 // FromNullSender reports whether the mail is itself a bounce, whose recipient is often forged.
 func FromNullSender(a *parsers.Attempt) bool { return a.Sender != nil && *a.Sender == "" }
 

@@ -103,7 +103,7 @@ func (b *Builder) AddStored(a *parsers.Attempt) {
 	case a.MTA != policy.BounceMail, a.Route != parsers.Remote:
 	case a.Status == classifier.StatusDeferred:
 		return
-	case a.Status == classifier.StatusBounced, a.Status == classifier.StatusExpired:
+	case policy.IsFinalFailure(a.Status):
 		b.total.uncountDelivery()
 		for _, g := range b.groupsOf(a, b.providers.get(cmp.Or(a.Provider, unnamed))) {
 			g.uncountDelivery()
