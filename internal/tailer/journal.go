@@ -1,7 +1,6 @@
 package tailer
 
 import (
-	"bytes"
 	"cmp"
 	"context"
 	"encoding/json"
@@ -14,6 +13,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/bouncetail/bouncetail/internal/child"
 	"github.com/bouncetail/bouncetail/internal/logfile"
 	"github.com/bouncetail/bouncetail/internal/pace"
 )
@@ -177,15 +177,6 @@ func (j Journal) run(ctx context.Context, fn func(text string, skipped int) erro
 	return err
 }
 
-// journalctlEnv returns our environment without the way to the service manager. Some
-// versions of journalctl report to it as they end, and it logs a warning each time.
-func journalctlEnv() []string {
-	env := slices.DeleteFunc(os.Environ(), func(variable string) bool {
-		return strings.HasPrefix(variable, "NOTIFY_SOCKET=") || strings.HasPrefix(variable, "WATCHDOG_")
-	})
-	return append(env, "LC_ALL=C", "SYSTEMD_COLORS=0", "SYSTEMD_LOG_TARGET=console")
-}
-
 func (j Journal) runOnce(ctx context.Context, fn func(text string, skipped int) error, flags []string) error {
 	// Without --merge only the latest boot is followed, and without --all long fields are left out.
 	args := []string{"--merge", "--all", "--output-fields=" + journalFields}
@@ -195,9 +186,10 @@ func (j Journal) runOnce(ctx context.Context, fn func(text string, skipped int) 
 	ctx, kill := context.WithCancel(ctx)
 	defer kill()
 	cmd := exec.CommandContext(ctx, "journalctl", slices.Concat(args, flags, j.Matches)...)
-	cmd.Env = journalctlEnv()
-	var stderr headBuffer
-	cmd.Stderr, cmd.WaitDelay = &stderr, time.Second
+	cmd.Env = append(child.Environ(), "LC_ALL=C", "SYSTEMD_COLORS=0", "SYSTEMD_LOG_TARGET=console")
+	stderr := &child.Output{Limit: 2 << 10}
+	cmd.Stderr = stderr
+	cmd.WaitDelay = time.Second
 	stdout, err := cmd.StdoutPipe()
 	if err == nil {
 		err = cmd.Start()
@@ -212,7 +204,7 @@ func (j Journal) runOnce(ctx context.Context, fn func(text string, skipped int) 
 		return err
 	}
 	err = cmd.Wait()
-	switch said := strings.Join(strings.Fields(stderr.buf.String()), " "); {
+	switch said := strings.Join(strings.Fields(stderr.String()), " "); {
 	case strings.Contains(said, "insufficient permissions"), strings.Contains(said, "not seeing messages"):
 		return fmt.Errorf("cannot read the journal: %w; add this user to group systemd-journal", os.ErrPermission)
 	case strings.Contains(said, "No journal files were found"):
@@ -223,12 +215,4 @@ func (j Journal) runOnce(ctx context.Context, fn func(text string, skipped int) 
 		return fmt.Errorf("journalctl: %w: %s", err, said)
 	}
 	return nil
-}
-
-// A headBuffer keeps the first 2 KiB that are written to it.
-type headBuffer struct{ buf bytes.Buffer }
-
-func (b *headBuffer) Write(p []byte) (int, error) {
-	b.buf.Write(p[:min(len(p), 2048-b.buf.Len())])
-	return len(p), nil
 }

@@ -1,13 +1,14 @@
 package table
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
 	"os"
 	"os/exec"
 	"time"
+
+	"github.com/bouncetail/bouncetail/internal/child"
 )
 
 const (
@@ -21,9 +22,11 @@ func run(ctx context.Context, command []string, limit time.Duration) error {
 	limited, cancel := context.WithTimeout(ctx, limit)
 	defer cancel()
 
-	var output head
+	output := &child.Output{Limit: maxOutput}
 	cmd := exec.CommandContext(limited, command[0], command[1:]...)
-	cmd.Stdout, cmd.Stderr = &output, &output
+	cmd.Env = child.Environ()
+	cmd.Stdout = output
+	cmd.Stderr = output
 	cmd.WaitDelay = grace
 	cmd.Cancel = func() error {
 		if ctx.Err() != nil {
@@ -38,16 +41,8 @@ func run(ctx context.Context, command []string, limit time.Duration) error {
 	if limited.Err() != nil && ctx.Err() == nil {
 		err = fmt.Errorf("not finished within %v", limit)
 	}
-	if text := bytes.TrimSpace(output); len(text) > 0 {
+	if text := output.String(); text != "" {
 		return fmt.Errorf("run %s: %w: %q", command[0], err, text)
 	}
 	return fmt.Errorf("run %s: %w", command[0], err)
-}
-
-// A head keeps the start of what is written to it.
-type head []byte
-
-func (h *head) Write(p []byte) (int, error) {
-	*h = append(*h, p[:min(len(p), maxOutput-len(*h))]...)
-	return len(p), nil
 }

@@ -38,6 +38,7 @@ type Options struct {
 	IncludePaused bool
 	// Command is a program and its arguments, such as postmap and the path. It is
 	// run after each rewrite, without a shell, for at most five minutes.
+	// It gets our environment, except for NOTIFY_SOCKET and WATCHDOG_*.
 	Command []string
 	// List calls yield with each address, in lower case and with its domain in IDNA form.
 	List func(yield func(recipient string, paused bool)) error

@@ -121,6 +121,15 @@ func TestCommandIsTriedUntilItSucceeds(t *testing.T) {
 	f.send(3, "<nil>")
 }
 
+func TestCommandCannotSpeakForTheService(t *testing.T) {
+	t.Setenv("NOTIFY_SOCKET", filepath.Join(t.TempDir(), "notify"))
+	t.Setenv("WATCHDOG_USEC", "1000000")
+	t.Setenv("WATCHDOG_PID", "1")
+	t.Setenv("MAIL_CONFIG", "kept")
+	const script = `seen=$NOTIFY_SOCKET$WATCHDOG_USEC$WATCHDOG_PID$MAIL_CONFIG; echo "$seen"; [ "$seen" = kept ]`
+	setUp(t, Options{Command: []string{"sh", "-c", script}}).send(1, "<nil>")
+}
+
 func TestATestOnlyChecks(t *testing.T) {
 	test := sinks.Event{Type: sinks.Test}
 	f := setUp(t, Options{Command: []string{"false"}})
