@@ -13,7 +13,8 @@
 // A batch may be repeated if, after a crash, the file that held it was deleted,
 // moved to another folder or made unreadable. Rotation by copytruncate loses
 // what is written between the copy and the truncation. A pipe or a device keeps
-// no record, and gets each event at least once.
+// no record, and gets each event at least once. As it may lead to a terminal, it
+// gets JSON's \u escapes in place of the characters that a terminal may obey.
 package file
 
 import (
@@ -52,7 +53,7 @@ func (s *Sink) Send(ctx context.Context, events []sinks.Event) (int, error) {
 		return 0, nil
 	}
 	if isStream(s.path) {
-		return stream(ctx, s.path, s.encode(events))
+		return stream(ctx, s.path, escapeControls(s.encode(events)))
 	}
 	if err := s.store(ctx, events); err != nil {
 		s.resumed = false

@@ -264,6 +264,21 @@ func TestStdoutIsNotReopened(t *testing.T) {
 	holds(t, f.Name(), lines("a"))
 }
 
+func TestStdoutGetsNothingThatATerminalObeys(t *testing.T) {
+	f, err := os.Create(newPath(t))
+	must(t, err)
+	defer f.Close()
+	defer func(stdout *os.File) { os.Stdout = stdout }(os.Stdout)
+	os.Stdout = f
+
+	events := batch("a b")
+	events[0].Data = json.RawMessage("{\"to\":\"é\u009b2J\u202e\x7f\"}")
+	if n, err := New("/dev/stdout").Send(t.Context(), events); n != 2 || err != nil {
+		t.Errorf("Send = %d, %v", n, err)
+	}
+	holds(t, f.Name(), strings.Replace(lines("a b"), "<a&b>", `é\u009b2J\u202e\u007f`, 1))
+}
+
 func BenchmarkSend(b *testing.B) {
 	s, events := New(newPath(b)), batch(strings.Repeat("evt_1 ", 1000))
 	b.ReportAllocs()

@@ -8,6 +8,8 @@ import (
 	"os"
 	"syscall"
 	"time"
+
+	"github.com/bouncetail/bouncetail/internal/display"
 )
 
 // inherited returns the standard stream that path names, or nil. Opening one
@@ -29,6 +31,13 @@ func isStream(path string) bool {
 	}
 	info, err := os.Stat(path)
 	return err == nil && !info.Mode().IsRegular()
+}
+
+// escapeControls returns lines of JSON with the same values, fit for a terminal.
+func escapeControls(lines []byte) []byte {
+	var escaped bytes.Buffer
+	_, _ = display.EscapeControls(&escaped).Write(lines) // A Buffer takes everything.
+	return escaped.Bytes()
 }
 
 // stream writes lines to a pipe or device and returns how many went out whole.
