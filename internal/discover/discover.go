@@ -46,17 +46,20 @@ type Host struct {
 // among them if nothing can stand in for it, so that the operator is told.
 func (h Host) Sources() []config.Source {
 	var sources []config.Source
-	var others []string
+	// Syslog is read for the MTAs without a log of their own, and may have copies of the others' lines.
+	var fromSyslog, elsewhere []string
 	for _, own := range ownLogs {
 		if path, _ := h.find(own.paths); path != "" {
 			sources = append(sources, config.Source{Type: "file", Path: path, Format: own.mta})
+			elsewhere = append(elsewhere, "-"+own.mta)
 		} else {
-			others = append(others, own.mta)
+			fromSyslog = append(fromSyslog, own.mta)
 		}
 	}
-	format := strings.Join(others, ",")
-	switch path, readable := h.find(syslogFiles); {
-	case len(others) == 0:
+	format := strings.Join(slices.Concat(fromSyslog, elsewhere), ",")
+	path, readable := h.find(syslogFiles)
+	switch {
+	case len(fromSyslog) == 0:
 	case (!readable || h.ReadJournal) && h.Journal():
 		sources = append(sources, config.Source{Type: "journal", Format: format})
 	case path != "":

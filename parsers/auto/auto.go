@@ -35,6 +35,8 @@ type Parser struct {
 
 	// names has the name of each of mtas.
 	names []string
+	// elsewhere names the MTAs whose lines here are copies of those in another log.
+	elsewhere []string
 	// unfinished is the reader's split lines, as the state has them.
 	unfinished []byte
 	// formatFits says that the state remembers a line of the one MTA that the format names.
@@ -49,6 +51,9 @@ type mta interface {
 
 // New returns a parser for a format: "postfix", "exim" or "stalwart", several of
 // them with commas between, or "auto" or "" for all.
+//
+// A minus before a name, as in "exim,-postfix", says that this MTA is read from
+// another log. Its lines here are recognised, and give no attempts and no errors.
 func New(format string, o parsers.Options) (*Parser, error) {
 	if format == "auto" || format == "" {
 		format = "postfix,exim,stalwart"
@@ -62,8 +67,10 @@ func New(format string, o parsers.Options) (*Parser, error) {
 		p.formatFits = string(o.State.Get(formatKey)) == format
 	}
 	for name := range strings.SplitSeq(format, ",") {
-		p.names = append(p.names, name)
 		switch name {
+		case "-postfix", "-exim", "-stalwart":
+			p.elsewhere = append(p.elsewhere, name[1:])
+			continue
 		case "postfix":
 			p.mtas = append(p.mtas, postfix.New(&p.reader, o))
 		case "exim":
@@ -73,6 +80,7 @@ func New(format string, o parsers.Options) (*Parser, error) {
 		default:
 			return nil, fmt.Errorf("unknown format %q: use auto, postfix, exim or stalwart", name)
 		}
+		p.names = append(p.names, name)
 	}
 	return p, nil
 }
@@ -138,7 +146,7 @@ func (p *Parser) parseRecord(record *syslog.Record, line string) ([]parsers.Atte
 		}
 		return attempts, err
 	}
-	if isEximsOwnLine(record) && slices.Contains(p.names, "exim") {
+	if p.isReadElsewhere(record) || isEximsOwnLine(record) && slices.Contains(p.names, "exim") {
 		p.recognised++
 		return nil, nil
 	}
@@ -148,6 +156,16 @@ func (p *Parser) parseRecord(record *syslog.Record, line string) ([]parsers.Atte
 	}
 	return nil, err
 }
+
+// isReadElsewhere reports whether rec has the tag of an MTA that is read from another log.
+func (p *Parser) isReadElsewhere(rec *syslog.Record) bool {
+	return slices.ContainsFunc(p.elsewhere, func(name string) bool {
+		return strings.Contains(rec.Tag, name) || name == "postfix" && rec.Program == syslog.Postfix
+	})
+}
+
+// namesOneMTA reports whether the format is the name of one MTA and nothing else.
+func (p *Parser) namesOneMTA() bool { return len(p.names) == 1 && len(p.elsewhere) == 0 }
 
 // Recognised returns how many lines so far were an MTA's, whether or not about a delivery.
 func (p *Parser) Recognised() int { return p.recognised }
@@ -165,7 +183,7 @@ func (p *Parser) Save() {
 		p.unfinished = unfinished
 		p.state.Put(unfinishedKey, bytes.Clone(unfinished))
 	}
-	if len(p.names) == 1 && p.recognised > 0 && !p.formatFits {
+	if p.namesOneMTA() && p.recognised > 0 && !p.formatFits {
 		p.formatFits = true
 		p.state.Put(formatKey, []byte(p.names[0]))
 	}

@@ -110,7 +110,7 @@ func hasLaterResult(rec *syslog.Record) bool {
 // excluded returns the error for a result of an MTA that the format leaves out. That is
 // a mistake only if the format names one MTA, and the log has never had a line of it.
 func (p *Parser) excluded(like *lookalike) error {
-	if len(p.names) > 1 || p.formatFits || p.recognised > 0 {
+	if !p.namesOneMTA() || p.formatFits || p.recognised > 0 {
 		return nil
 	}
 	return fmt.Errorf("%w: it looks like %s's, but the format is %q", parsers.ErrUnreadable, like.name, p.names[0])

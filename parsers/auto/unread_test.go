@@ -76,6 +76,20 @@ func TestAFormatIsAMistakeOnlyIfItNeverFits(t *testing.T) {
 	checkUnread(t, p, postfixResult, false)
 }
 
+func TestAnMTAThatIsReadElsewhereGivesNoErrors(t *testing.T) {
+	p, err := New("stalwart,-postfix,-exim", parsers.Options{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	checkUnread(t, p, "node7;17;"+postfixResult, false)
+	checkUnread(t, p, "Dec 20 04:09:08 mx bulk/smtp[1]: "+postfixText, false)
+	checkUnread(t, p, "Dec 20 04:09:08 mx dovecot: imap-login: Login", false)
+	checkUnread(t, p, "node7;17;"+stalwartResult, true)
+	if p.Recognised() != 1 {
+		t.Errorf("%d lines are recognised, want only that of bulk/smtp", p.Recognised())
+	}
+}
+
 func TestLinesWithoutDeliveriesAreRecognised(t *testing.T) {
 	for line, want := range map[string]int{
 		"Dec 20 04:09:08 mx postfix/master[1]: daemon started -- version 3.7.11":                  1,
