@@ -198,33 +198,39 @@ func addressOf(name string) (string, bool) {
 	return key, ok && err == nil
 }
 
-// persist calls session again and again until ctx ends, or it returns nil or an
-// error that is final. It logs the first failure after each time that session has called ok.
-func (n *Node) persist(ctx context.Context, session func(ok func()) error, failed func(error) error) error {
-	failing := false
-	for started := time.Now(); ; {
+// maxLoggedErrors bounds the different errors that are logged in one spell out of touch.
+const maxLoggedErrors = 10
+
+// persist calls session again and again until ctx ends, or it returns nil or an error that
+// is final. It logs each different error once, and anew after session has called inTouch.
+func (n *Node) persist(ctx context.Context, session func(inTouch func()) error, failed func(error) error) error {
+	logged := map[string]bool{}
+	lastInTouch := time.Now()
+	inTouch := func() {
+		if len(logged) > 0 {
+			n.log.Info("in touch with the fleet again")
+		}
+		clear(logged)
+		lastInTouch = time.Now()
+	}
+	for {
 		err := n.connected()
 		if err == nil {
-			err = session(func() {
-				if failing {
-					n.log.Info("in touch with the fleet again")
-				}
-				failing = false
-				started = time.Now()
-			})
+			err = session(inTouch)
 		}
 		if err != nil && !errors.Is(err, errSecondHub) {
-			err = cmp.Or(n.connected(), err) // Which says more than its consequences do.
+			err = cmp.Or(n.connected(), err) // A lost connection says more than its consequences do.
 		}
 		switch {
 		case errors.Is(ctx.Err(), context.Canceled):
 			return context.Canceled
-		case err == nil, errors.Is(err, errSecondHub), n.once && time.Since(started) > 3*requestTimeout:
+		case err == nil, errors.Is(err, errSecondHub), n.once && time.Since(lastInTouch) > 3*requestTimeout:
 			return err
-		case !failing:
+		}
+		if !logged[err.Error()] && len(logged) < maxLoggedErrors {
+			logged[err.Error()] = true
 			n.log.Warn("out of touch with the fleet; trying again", "error", err)
 		}
-		failing = true
 		if !n.once {
 			if err := failed(err); err != nil {
 				return err

@@ -76,20 +76,20 @@ func (n *hubNode) consume(ctx context.Context, _ []byte, send func(tailer.Chunk)
 // prepare claims the fleet, and sees that the broker has the streams and the list.
 func (n *hubNode) prepare(ctx context.Context) error {
 	if err := n.claim(ctx); err != nil {
-		return err
+		return fmt.Errorf("claim the fleet: %w", err)
 	}
 	for _, q := range []workQueue{reportStream, mailStream} {
 		if _, err := n.stream(ctx, q); err != nil {
-			return err
+			return fmt.Errorf("open the stream %s: %w", q.name, err)
 		}
 	}
 	if err := n.publishWhole(ctx); err != nil {
-		return err
+		return fmt.Errorf("publish the list: %w", err)
 	}
 	for _, name := range []string{reportStream.name, mailStream.name, "KV_" + listBucket, "KV_" + hubBucket} {
 		s, err := n.js.Stream(ctx, name)
 		if err != nil {
-			return err
+			return fmt.Errorf("open the stream %s: %w", name, err)
 		}
 		if c := s.CachedInfo().Config; c.Replicas < n.config.Replicas { // An edge made it.
 			c.Replicas = n.config.Replicas
@@ -104,9 +104,13 @@ func (n *hubNode) prepare(ctx context.Context) error {
 // freshConsumer replaces a queue's consumer: only so does it give what is unacknowledged before what is new.
 func (n *hubNode) freshConsumer(ctx context.Context, q workQueue) (jetstream.Consumer, error) {
 	if err := n.js.DeleteConsumer(ctx, q.name, consumerName); err != nil && !errors.Is(err, jetstream.ErrConsumerNotFound) {
-		return nil, err
+		return nil, fmt.Errorf("delete the consumer of %s: %w", q.name, err)
 	}
-	return n.js.CreateOrUpdateConsumer(ctx, q.name, jetstream.ConsumerConfig{Durable: consumerName, AckWait: 2 * checkEvery, MaxAckPending: maxUnacked})
+	consumer, err := n.js.CreateOrUpdateConsumer(ctx, q.name, jetstream.ConsumerConfig{Durable: consumerName, AckWait: 2 * checkEvery, MaxAckPending: maxUnacked})
+	if err != nil {
+		return nil, fmt.Errorf("make the consumer of %s: %w", q.name, err)
+	}
+	return consumer, nil
 }
 
 // claim makes this the hub, unless another runs or has been it.
