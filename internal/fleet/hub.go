@@ -17,9 +17,7 @@ import (
 )
 
 const (
-	consumerName = "hub"
-	maxUnacked   = 64     // reports
-	maxTaken     = 20_000 // items in one commit, give or take a report
+	maxTaken = 20_000 // items in one commit, give or take a report
 
 	// Three keys in the list's bucket are no address's, as those have no dot: the ID of
 	// the hub that has put its whole list there, how far that list had got, and the
@@ -60,11 +58,7 @@ func (n *hubNode) consume(ctx context.Context, _ []byte, send func(tailer.Chunk)
 		if err := n.prepare(ctx); err != nil {
 			return err
 		}
-		reports, err := n.freshConsumer(ctx, reportStream)
-		if err != nil {
-			return err
-		}
-		mails, err := n.freshConsumer(ctx, mailStream)
+		reports, mails, err := replaceConsumers(ctx, n.js)
 		if err != nil {
 			return err
 		}
@@ -99,18 +93,6 @@ func (n *hubNode) prepare(ctx context.Context) error {
 		}
 	}
 	return nil
-}
-
-// freshConsumer replaces a queue's consumer: only so does it give what is unacknowledged before what is new.
-func (n *hubNode) freshConsumer(ctx context.Context, q workQueue) (jetstream.Consumer, error) {
-	if err := n.js.DeleteConsumer(ctx, q.name, consumerName); err != nil && !errors.Is(err, jetstream.ErrConsumerNotFound) {
-		return nil, fmt.Errorf("delete the consumer of %s: %w", q.name, err)
-	}
-	consumer, err := n.js.CreateOrUpdateConsumer(ctx, q.name, jetstream.ConsumerConfig{Durable: consumerName, AckWait: 2 * checkEvery, MaxAckPending: maxUnacked})
-	if err != nil {
-		return nil, fmt.Errorf("make the consumer of %s: %w", q.name, err)
-	}
-	return consumer, nil
 }
 
 // claim makes this the hub, unless another runs or has been it.
