@@ -58,13 +58,6 @@ func (tx *Tx) put(b bucket, key string, value []byte) {
 	tx.writes[b][strings.Clone(key)] = value // The key may point into a block of log text.
 }
 
-// putMeta stores v unless it is there already.
-func (tx *Tx) putMeta(key string, v any) {
-	if value := tx.encode(nil, v); !bytes.Equal(value, tx.get(meta, key)) {
-		tx.put(meta, key, value)
-	}
-}
-
 // each calls fn with the committed keys from a given one on, until it returns false.
 func (tx *Tx) each(b bucket, from string, fn func(key, value []byte) bool) {
 	defer guard(tx.store.path, &tx.err)()

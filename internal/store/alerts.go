@@ -27,7 +27,7 @@ type OpenAlert struct {
 func (a *Alerts) Open() map[string]*OpenAlert {
 	if a.open == nil {
 		a.open = map[string]*OpenAlert{}
-		a.tx.decode(a.tx.get(meta, "alerts"), &a.open)
+		a.tx.decode(a.tx.getMeta(metaAlerts), &a.open)
 	}
 	return a.open
 }
@@ -50,7 +50,7 @@ func (a *Alerts) Resolved(limit int) []sinks.Alert {
 }
 
 func (a *Alerts) save() {
-	if len(a.open) > 0 || a.open != nil && a.tx.get(meta, "alerts") != nil {
-		a.tx.putMeta("alerts", a.open)
+	if len(a.open) > 0 || a.open != nil && a.tx.getMeta(metaAlerts) != nil {
+		a.tx.putMeta(metaAlerts, a.open)
 	}
 }

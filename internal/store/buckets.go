@@ -19,7 +19,7 @@ type bucket int
 // Each comment gives the bucket's key and, after the colon, its value. New
 // buckets go at the end, and Open creates them in a state that lacks them.
 const (
-	meta          bucket = iota // "version", "totals", "subscriptions", "senders", "alerts", "fleet", "history": JSON
+	meta          bucket = iota // the name of a metaKey: JSON
 	cursors                     // source name: the tailer's cursor
 	messages                    // source name, NUL, parser's key: stamped parser state
 	recipients                  // address: the first letter of its state, or '-'; policy.RecipientState as JSON; its evidence

@@ -29,11 +29,7 @@ func Check(path string, fn func(kind, key string, record any)) error {
 		if b == recipients {
 			listed[stateOf(value)]++
 		}
-		var record any = len(value)
-		if decode := layouts[b].decode; decode != nil {
-			record = decode(tx, value)
-		}
-		fn(layouts[b].name, string(key), record)
+		fn(layouts[b].name, string(key), decodeRecord(tx, b, key, value))
 	}, func(tx *Tx) {
 		for _, state := range []policy.State{policy.Suppressed, policy.Paused} {
 			if want := tx.Totals().Listed(state); listed[state] != want {
@@ -44,6 +40,21 @@ func Check(path string, fn func(kind, key string, record any)) error {
 			tx.fail(damaged(path, err))
 		}
 	})
+}
+
+// decodeRecord returns what a value stands for, or its length if its bucket has no decoder.
+func decodeRecord(tx *Tx, b bucket, key, value []byte) any {
+	if b == meta {
+		for _, l := range metaLayouts {
+			if l.name == string(key) {
+				return l.decode(tx, value)
+			}
+		}
+	}
+	if decode := layouts[b].decode; decode != nil {
+		return decode(tx, value)
+	}
+	return len(value)
 }
 
 // walk calls fn with every key, and then last if all was well.

@@ -49,7 +49,7 @@ type HistoryMeta struct {
 func (h *History) Meta() *HistoryMeta {
 	if h.meta == nil {
 		h.meta = new(HistoryMeta)
-		h.tx.decode(h.tx.get(meta, "history"), h.meta)
+		h.tx.decode(h.tx.getMeta(metaHistory), h.meta)
 	}
 	return h.meta
 }
@@ -134,7 +134,7 @@ func (h *History) save() {
 		h.unsaved.Reset()
 	}
 	if m := h.meta; m != nil && (!m.Started.IsZero() || !m.FirstDelivery.IsZero() || m.OpenBlock > 0) {
-		h.tx.putMeta("history", m)
+		h.tx.putMeta(metaHistory, m)
 	}
 }
 

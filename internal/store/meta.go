@@ -1,12 +1,49 @@
 package store
 
 import (
+	"bytes"
 	"crypto/rand"
 	"time"
 
 	"github.com/bouncetail/bouncetail/classifier"
 	"github.com/bouncetail/bouncetail/internal/policy"
 )
+
+// A metaKey is one of the keys of the meta bucket, each of which has its own type of JSON.
+type metaKey int
+
+const (
+	metaVersion metaKey = iota
+	metaTotals
+	metaSubscriptions
+	metaSenders
+	metaAlerts
+	metaFleet
+	metaHistory
+	metaKeyCount
+)
+
+// metaLayouts has the name and the decoder of each key.
+var metaLayouts = [metaKeyCount]layout{
+	metaVersion:       {name: "version", decode: plainJSON[int]},
+	metaTotals:        {name: "totals", decode: plainJSON[Totals]},
+	metaSubscriptions: {name: "subscriptions", decode: plainJSON[map[string][]string]},
+	metaSenders:       {name: "senders", decode: plainJSON[map[string]policy.Senders]},
+	metaAlerts:        {name: "alerts", decode: plainJSON[map[string]*OpenAlert]},
+	metaFleet:         {name: "fleet", decode: plainJSON[Fleet]},
+	metaHistory:       {name: "history", decode: plainJSON[HistoryMeta]},
+}
+
+func (k metaKey) name() string { return metaLayouts[k].name }
+
+func (tx *Tx) getMeta(key metaKey) []byte { return tx.get(meta, key.name()) }
+
+// putMeta stores v unless it is there already.
+func (tx *Tx) putMeta(key metaKey, v any) {
+	if value := tx.encode(nil, v); !bytes.Equal(value, tx.getMeta(key)) {
+		tx.put(meta, key.name(), value)
+	}
+}
 
 // Totals are the figures that would be costly to count.
 type Totals struct {
@@ -31,7 +68,7 @@ type Totals struct {
 func (tx *Tx) Totals() *Totals {
 	if tx.totals == nil {
 		tx.totals = &Totals{Entries: map[policy.State]map[classifier.Reason]int{}}
-		tx.decode(tx.get(meta, "totals"), tx.totals)
+		tx.decode(tx.getMeta(metaTotals), tx.totals)
 	}
 	return tx.totals
 }
@@ -106,7 +143,7 @@ type Edge struct {
 func (tx *Tx) Fleet() *Fleet {
 	if tx.fleet == nil {
 		tx.fleet = &Fleet{Edges: map[string]*Edge{}}
-		tx.decode(tx.get(meta, "fleet"), tx.fleet)
+		tx.decode(tx.getMeta(metaFleet), tx.fleet)
 	}
 	return tx.fleet
 }

@@ -34,14 +34,14 @@ type Outbox struct {
 // that are queued for a sink which is no longer named stay where they are.
 func (o *Outbox) Subscribe(types map[string][]string) {
 	o.subscriptions = types
-	o.tx.putMeta("subscriptions", types)
+	o.tx.putMeta(metaSubscriptions, types)
 }
 
 // Subscriptions returns what Subscribe was last given.
 func (o *Outbox) Subscriptions() map[string][]string {
 	if o.subscriptions == nil {
 		o.subscriptions = map[string][]string{}
-		o.tx.decode(o.tx.get(meta, "subscriptions"), &o.subscriptions)
+		o.tx.decode(o.tx.getMeta(metaSubscriptions), &o.subscriptions)
 	}
 	return o.subscriptions
 }
@@ -49,14 +49,14 @@ func (o *Outbox) Subscriptions() map[string][]string {
 // SetSenders says which sinks are limited to which senders. It is stored like the subscriptions.
 func (o *Outbox) SetSenders(senders map[string]policy.Senders) {
 	o.senders = senders
-	o.tx.putMeta("senders", senders)
+	o.tx.putMeta(metaSenders, senders)
 }
 
 // Senders returns what SetSenders was last given.
 func (o *Outbox) Senders() map[string]policy.Senders {
 	if o.senders == nil {
 		o.senders = map[string]policy.Senders{}
-		o.tx.decode(o.tx.get(meta, "senders"), &o.senders)
+		o.tx.decode(o.tx.getMeta(metaSenders), &o.senders)
 	}
 	return o.senders
 }

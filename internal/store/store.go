@@ -52,7 +52,7 @@ func (s *Store) checkLayout(tx *bolt.Tx, fileSize int64) (complete bool, _ error
 	}
 	var found int
 	if b := meta.in(tx); b != nil {
-		found, _ = strconv.Atoi(string(b.Get([]byte("version"))))
+		found, _ = strconv.Atoi(string(b.Get([]byte(metaVersion.name()))))
 	}
 	if found > version {
 		return false, fmt.Errorf("state %s has format %d, but this bouncetail reads only up to %d; upgrade it, or restore an older backup", s.path, found, version)
@@ -84,7 +84,7 @@ func (s *Store) layOut(fileSize int64) error {
 				return err
 			}
 		}
-		return meta.in(tx).Put([]byte("version"), []byte(strconv.Itoa(version)))
+		return meta.in(tx).Put([]byte(metaVersion.name()), []byte(strconv.Itoa(version)))
 	})
 }
 

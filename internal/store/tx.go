@@ -149,10 +149,10 @@ func (tx *Tx) saveParts() {
 	tx.Known.save()
 	tx.History.save()
 	if tx.fleet != nil && tx.fleet.ID != "" {
-		tx.putMeta("fleet", tx.fleet)
+		tx.putMeta(metaFleet, tx.fleet)
 	}
 	if tx.totals != nil {
-		tx.putMeta("totals", tx.totals)
+		tx.putMeta(metaTotals, tx.totals)
 	}
 }
 
