@@ -4,47 +4,12 @@ import (
 	"encoding/binary"
 	"encoding/json"
 	"errors"
-	"fmt"
 	"reflect"
 	"testing"
 	"time"
 
 	"github.com/bouncetail/bouncetail/parsers"
 )
-
-// fillAll gives every field below v a value that no other has.
-func fillAll(t *testing.T, v reflect.Value, n *int) {
-	*n++
-	switch v.Kind() {
-	case reflect.String:
-		v.SetString(fmt.Sprint("text ", *n))
-	case reflect.Int:
-		v.SetInt(int64(*n))
-	case reflect.Float64:
-		v.SetFloat(float64(*n) + 0.25)
-	case reflect.Bool:
-		v.SetBool(true)
-	case reflect.Pointer:
-		v.Set(reflect.New(v.Type().Elem()))
-		fillAll(t, v.Elem(), n)
-	case reflect.Struct:
-		if v.Type() == reflect.TypeFor[time.Time]() {
-			v.Set(reflect.ValueOf(time.Unix(1e9+int64(*n), 123_456_789).In(time.FixedZone("", 3600))))
-			return
-		}
-		for _, field := range v.Fields() {
-			fillAll(t, field, n)
-		}
-	default:
-		t.Fatalf("teach this test, and type flat, to fill a %s", v.Type())
-	}
-}
-
-func fullAttempt(t *testing.T) *parsers.Attempt {
-	a := new(parsers.Attempt)
-	fillAll(t, reflect.ValueOf(a).Elem(), new(int))
-	return a
-}
 
 func sameAttempt(t *testing.T, got, want *parsers.Attempt) {
 	t.Helper()
@@ -57,7 +22,7 @@ func sameAttempt(t *testing.T, got, want *parsers.Attempt) {
 
 func TestEveryFieldOfAnAttemptIsStored(t *testing.T) {
 	_, tx := open(t)
-	want := fullAttempt(t)
+	want := Filled[parsers.Attempt](t)
 	sameAttempt(t, tx.unpack(pack(nil, want)), want)
 	var w BlockWriter
 	for range 100 {
@@ -70,7 +35,7 @@ func TestEveryFieldOfAnAttemptIsStored(t *testing.T) {
 
 func TestFieldsOfALaterReleaseArePassedOver(t *testing.T) {
 	_, tx := open(t)
-	want := fullAttempt(t)
+	want := Filled[parsers.Attempt](t)
 	packed := binary.AppendVarint(binary.AppendUvarint(pack(nil, want), 2*99), -7)
 	packed = append(binary.AppendUvarint(packed, 2*99+1), 2, 'h', 'i')
 	sameAttempt(t, tx.unpack(packed), want)
