@@ -20,20 +20,23 @@ const (
 func (d Digest) LatestPeriod(now time.Time) (since, until time.Time) {
 	at, _ := time.Parse(timeOfDay, d.At) // Load has checked it.
 	year, month, date := now.Date()
-	until = time.Date(year, month, date, at.Hour(), at.Minute(), 0, 0, now.Location())
-	if until.After(now) {
+	// Each end is made from At, and not from another end, which summer time may have moved.
+	endOn := func(date int) time.Time {
+		return time.Date(year, month, date, at.Hour(), at.Minute(), 0, 0, now.Location())
+	}
+	if endOn(date).After(now) {
 		date--
-		until = until.AddDate(0, 0, -1)
 	}
 	if d.Every.Duration < day {
-		until = until.Add(now.Sub(until).Truncate(d.Every.Duration))
+		first := endOn(date)
+		until = first.Add(now.Sub(first).Truncate(d.Every.Duration))
 		return until.Add(-d.Every.Duration), until
 	}
 	days := int(d.Every.Duration / day)
 	firstMonday := time.Date(1970, time.January, 5, 0, 0, 0, 0, time.UTC)
 	elapsed := int(time.Date(year, month, date, 0, 0, 0, 0, time.UTC).Sub(firstMonday) / day)
-	until = until.AddDate(0, 0, -(elapsed % days))
-	return until.AddDate(0, 0, -days), until
+	date -= elapsed % days
+	return endOn(date - days), endOn(date)
 }
 
 func (p *problems) digest(d Digest) {

@@ -28,3 +28,28 @@ func TestADigestsPeriodKeepsToTheClock(t *testing.T) {
 		}
 	}
 }
+
+func TestATimeThatSummerTimeSkipsEndsNoPeriodTwice(t *testing.T) {
+	berlin, err := time.LoadLocation("Europe/Berlin")
+	if err != nil {
+		t.Skip(err)
+	}
+	// On 29 March the clocks go from 02:00 to 03:00.
+	d := Digest{At: "02:30", Every: Duration{day}}
+	_, last := d.LatestPeriod(time.Date(2026, time.March, 28, 12, 0, 0, 0, berlin))
+	periods := 0
+	for now, end := last, last.Add(60*time.Hour); now.Before(end); now = now.Add(15 * time.Minute) {
+		since, until := d.LatestPeriod(now)
+		if until.Equal(last) {
+			continue
+		}
+		if !since.Equal(last) {
+			t.Errorf("at %v the period begins at %v, but the one before ended at %v", now, since, last)
+		}
+		last = until
+		periods++
+	}
+	if periods != 2 {
+		t.Errorf("%d periods ended in two days and a half", periods)
+	}
+}
