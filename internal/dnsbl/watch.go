@@ -3,6 +3,7 @@ package dnsbl
 import (
 	"context"
 	"log/slog"
+	"maps"
 	"net/netip"
 	"time"
 
@@ -25,38 +26,50 @@ type SendingIPs interface {
 func (c *Checker) Watch(ctx context.Context, ips SendingIPs, interval time.Duration, log *slog.Logger) {
 	tick := time.NewTicker(min(interval, time.Minute))
 	defer tick.Stop()
-	changed, lastChange := "", map[string]time.Time{}
+	// changed has the addresses whose change of status has not been followed by a check yet.
+	changed := map[string]bool{}
+	// changedAt says when each address was last put into changed.
+	changedAt := map[string]time.Time{}
 	for {
-		all, err := ips.Reputations()
-		for _, r := range all {
-			ip, _ := netip.ParseAddr(r.IP) // "unknown" gives the zero address, which is not public.
-			due := r.DNSBL == nil || time.Since(r.DNSBL.CheckedAt).Abs() >= interval
-			if r.IP == changed && time.Since(lastChange[r.IP]) >= recheckAfter {
-				due = true
-				lastChange[r.IP] = time.Now()
-			}
-			if due && Public(ip) && !r.Metrics.Test && err == nil {
-				var check reputation.DNSBLCheck
-				check, err = c.Check(ctx, ip)
-				if err == nil && ctx.Err() == nil {
-					err = ips.SetDNSBL(check, "")
-				}
-			}
-		}
-		if err != nil && ctx.Err() == nil {
+		if err := c.checkDue(ctx, ips, interval, changed); err != nil && ctx.Err() == nil {
 			log.Warn("block lists not checked; trying again later", "error", err)
 		}
 		select {
 		case <-ctx.Done():
 			return
-		case changed = <-ips.StatusChanges():
-		case <-tick.C:
-			changed = ""
-			for ip, at := range lastChange {
-				if time.Since(at) >= recheckAfter {
-					delete(lastChange, ip)
-				}
+		case ip := <-ips.StatusChanges():
+			if time.Since(changedAt[ip]) >= recheckAfter {
+				changed[ip] = true
+				changedAt[ip] = time.Now()
 			}
+		case <-tick.C:
+			maps.DeleteFunc(changedAt, func(_ string, at time.Time) bool { return time.Since(at) >= recheckAfter })
 		}
 	}
+}
+
+// checkDue checks the addresses that are in changed or whose last check is an interval
+// old. It stops at the first error, and leaves in changed those that it has not dealt with.
+func (c *Checker) checkDue(ctx context.Context, ips SendingIPs, interval time.Duration, changed map[string]bool) error {
+	all, err := ips.Reputations()
+	if err != nil {
+		return err
+	}
+	for _, r := range all {
+		ip, _ := netip.ParseAddr(r.IP) // "unknown" gives the zero address, which is not public.
+		due := changed[r.IP] || r.DNSBL == nil || time.Since(r.DNSBL.CheckedAt).Abs() >= interval
+		if !due || !Public(ip) || r.Metrics.Test {
+			continue
+		}
+		check, err := c.Check(ctx, ip)
+		if err != nil {
+			return err
+		}
+		if err := ips.SetDNSBL(check, ""); err != nil {
+			return err
+		}
+		delete(changed, r.IP)
+	}
+	clear(changed)
+	return nil
 }
