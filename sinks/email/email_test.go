@@ -88,6 +88,15 @@ func TestAPasswordGoesToNoUnverifiedServer(t *testing.T) {
 	}
 }
 
+func TestSinceIsWhenTheTroubleBegan(t *testing.T) {
+	began := time.Date(2026, time.March, 2, 9, 0, 0, 0, time.Local)
+	for _, a := range []sinks.Alert{{RaisedAt: began}, {Since: began, RaisedAt: began.Add(time.Hour)}} {
+		if text := describe(a, false).Text; !strings.Contains(text, "Since: 2026-03-02 09:00") {
+			t.Errorf("for %+v the mail says %q", a, text)
+		}
+	}
+}
+
 func TestWhatAMailSays(t *testing.T) {
 	s, _ := newSink(t, "a@example.com")
 	try := func(kind, data, subject, text string) {

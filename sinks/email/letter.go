@@ -59,7 +59,7 @@ func describe(a sinks.Alert, resolved bool) *letter {
 	if !resolved && a.Remedy != "" {
 		l.Text += post.Line(a.Remedy, maxField) + "\n\n"
 	}
-	l.add("Since", moment(a.RaisedAt))
+	l.add("Since", moment(cmp.Or(a.Since, a.RaisedAt)))
 	l.add("Resolved", moment(a.ResolvedAt))
 	l.add("Host", a.Host)
 	l.add("Sender", a.Sender)
