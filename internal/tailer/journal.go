@@ -54,6 +54,7 @@ type journalReader struct {
 
 // Follow is like File.Follow. A journalctl that ends is started again.
 func (j Journal) Follow(ctx context.Context, cursor []byte, send func(Chunk) error) error {
+	j.Log = cmp.Or(j.Log, slog.Default())
 	var sendErr error
 	r := &journalReader{Journal: j, cursor: string(cursor), send: func(c Chunk) error {
 		sendErr = send(c)

@@ -5,6 +5,7 @@ import (
 	"log/slog"
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 )
 
@@ -31,6 +32,17 @@ case "$*" in *--follow*) echo '{"__CURSOR":"s=1;b=1","_UID":"0"}' ;; esac
 	})
 	if err != nil {
 		t.Error(err)
+	}
+}
+
+func TestAJournalWithoutALogWarnsTheDefaultOne(t *testing.T) {
+	t.Setenv("PATH", t.TempDir())
+	var logged strings.Builder
+	defer slog.SetDefault(slog.Default())
+	slog.SetDefault(slog.New(slog.NewTextHandler(&logged, nil)))
+	err := Journal{}.Follow(t.Context(), nil, func(c Chunk) error { return c.Problem })
+	if err == nil || !strings.Contains(logged.String(), "cannot read the journal") {
+		t.Errorf("got %v, and logged %q", err, logged.String())
 	}
 }
 
