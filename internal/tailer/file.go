@@ -105,8 +105,9 @@ func (f *file) note(now time.Time) error {
 		return err
 	}
 	f.head = headOf(first)
-	if f.stream != nil && f.stream.offset <= f.length() {
-		f.lag = f.length() - f.stream.offset
+	// After a truncation, the old stream's offset says nothing about what is unread.
+	if s := f.stream; s != nil && f.head.extends(s.head) && s.offset <= f.length() {
+		f.lag = f.length() - s.offset
 	}
 	return nil
 }

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 )
 
 // rotations each move mail.log out of the way, to the name given.
@@ -88,6 +89,22 @@ func TestTruncationWhileBlockedInSend(t *testing.T) {
 	}
 	r.pass(true)
 	r.expect(want+regrown, 0)
+}
+
+func TestADeletedFileThatGrewBackToItsOldSizeKeepsItsPlace(t *testing.T) {
+	r := newRig(t, "mail.log")
+	r.expect(r.log("mail.log", 10), 0)
+	want := r.log("mail.log", 3)
+	r.copyTruncate("mail.log-20261219")
+	want += r.log("mail.log", 10)
+	r.rename("mail.log", "mail.log-20261220")
+	// Within one tick of the file system's clock, only the names give the order.
+	tick := time.Now()
+	for _, name := range []string{"mail.log-20261219", "mail.log-20261220"} {
+		r.must(os.Chtimes(r.path(name), tick, tick))
+	}
+	r.compress("mail.log-20261220")
+	r.expect(want, 0)
 }
 
 func TestCopyShorterThanWhatWasRead(t *testing.T) {
