@@ -79,11 +79,11 @@ func (a *Agent) Apply(b *batch.Batch, attempt *parsers.Attempt, from batch.Arriv
 	endsFailure := false
 	if in.Route != parsers.Local {
 		alerts.CloseEnded(b, in.Clock)
-		a.Monitor.Watch(b, &in)
+		a.Monitor.AddToRates(b, &in)
 	}
 	if remote && !isComplaint(attempt) {
 		b.Rates.Counts(in.Clock, in.Provider).Add(in.Class)
-		endsFailure = a.Monitor.Add(b, &in)
+		endsFailure = a.Monitor.AddToWindow(b, &in)
 	}
 	a.List.Apply(b, &in, endsFailure)
 }

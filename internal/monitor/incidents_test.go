@@ -80,9 +80,9 @@ func (p *play) apply(attempt parsers.Attempt) {
 	}
 	p.input = batch.Input{Attempt: a, Arrival: from, Key: a.Recipient, At: a.Time, Clock: a.Time}
 	alerts.CloseEnded(p.Batch.Batch, a.Time)
-	p.monitor.Watch(p.Batch.Batch, &p.input)
+	p.monitor.AddToRates(p.Batch.Batch, &p.input)
 	if p.withWindows && a.Status != classifier.StatusComplained {
-		p.monitor.Add(p.Batch.Batch, &p.input)
+		p.monitor.AddToWindow(p.Batch.Batch, &p.input)
 	}
 }
 

@@ -92,8 +92,8 @@ func (m *Monitor) Advance(b *batch.Batch) {
 	checkOutage(b, b.Now)
 }
 
-// Watch counts any attempt or complaint toward the rates and the stretched windows, ahead of Add.
-func (m *Monitor) Watch(b *batch.Batch, in *batch.Input) {
+// AddToRates counts any attempt or complaint toward the rates and the stretched windows, ahead of AddToWindow.
+func (m *Monitor) AddToRates(b *batch.Batch, in *batch.Input) {
 	late := !in.Late.Delivery.IsZero()
 	// What a relay elsewhere takes has left us, and what our own filter takes has not.
 	outgoing := in.Route == parsers.Remote || in.Route == parsers.Handoff && !in.AtPrivatePeer()
@@ -102,26 +102,26 @@ func (m *Monitor) Watch(b *batch.Batch, in *batch.Input) {
 	}
 	deferred := in.Status == classifier.StatusDeferred
 	if !deferred && !policy.FromNullSender(in.Attempt) {
-		watchSenders(b, in)
+		countForSenders(b, in)
 	}
 	if late || in.Reason == classifier.Greylisted && deferred {
 		return
 	}
 	retry := b.Trends.SetDeferred(store.HashOf(in.QueueID)^store.HashOf(in.Key), deferred)
-	watchOutage(b, in, retry)
+	countForOutage(b, in, retry)
 	if retry {
 		return
 	}
-	watchDeferrals(b, in)
+	countForProvider(b, in)
 	if in.Route == parsers.Remote {
 		m.rebuildWindowsOnce(b)
 		m.windows.AddMail(in.Key, in.Attempt, in.Clock)
 	}
 }
 
-// Add counts a remote attempt, and alerts if that makes a concern. It reports
-// whether the attempt is a delivery that ends a failure, and so must go on the trail.
-func (m *Monitor) Add(b *batch.Batch, in *batch.Input) (endsFailure bool) {
+// AddToWindow counts a remote attempt for its sending address, and alerts if that makes a concern.
+// It reports whether the attempt is a delivery that ends a failure, and so must go on the trail.
+func (m *Monitor) AddToWindow(b *batch.Batch, in *batch.Input) (endsFailure bool) {
 	m.rebuildWindowsOnce(b)
 	ip, concern, endsFailure := m.windows.Add(in.Key, in.Attempt, in.Clock, in.Origin)
 	// The alert that a provider defers our mail says all that this one would.

@@ -26,8 +26,8 @@ const (
 	hiccupLasts = 5 * time.Minute
 )
 
-// watchOutage counts the failures since the latest delivery.
-func watchOutage(b *batch.Batch, in *batch.Input, retry bool) {
+// countForOutage counts the failures since the latest delivery.
+func countForOutage(b *batch.Batch, in *batch.Input, retry bool) {
 	o := &b.Totals().Outage
 	if in.Class == classifier.Delivered {
 		if o.Mails > 0 && !in.Clock.Before(o.Since) {
@@ -106,8 +106,8 @@ func allMailFails(o *store.Outage) bool {
 
 func deferralKey(provider string) string { return deferralRule.kind + " " + provider }
 
-// watchDeferrals counts the first try of a mail to a provider.
-func watchDeferrals(b *batch.Batch, in *batch.Input) {
+// countForProvider counts the first try of a mail to a provider.
+func countForProvider(b *batch.Batch, in *batch.Input) {
 	o := &b.Totals().Outage
 	if in.Provider == "" || allMailFails(o) {
 		return
@@ -122,7 +122,7 @@ func watchDeferrals(b *batch.Batch, in *batch.Input) {
 		return
 	}
 	if window, over := deferralRule.over(w, in.Clock); over {
-		deferralRule.raise(b, in, w, window, "to "+in.Provider, sinks.Alert{
+		deferralRule.raise(b, in, w, window, subject{mails: "to " + in.Provider}, sinks.Alert{
 			Key: deferralKey(in.Provider), Providers: []string{strings.Clone(in.Provider)}, Remedy: in.Reason.Advice(),
 		})
 	}

@@ -98,8 +98,15 @@ func (r *rule) add(b *batch.Batch, w *store.Watched, at time.Time, mails, bad in
 	}
 }
 
-// raise completes an alert about the mails of whose, and opens it or makes it more severe.
-func (r *rule) raise(b *batch.Batch, in *batch.Input, w *store.Watched, window trend.Window, whose string, alert sinks.Alert) {
+// A subject says whose mails an alert counts, in words such as "from example.com".
+type subject struct {
+	mails string
+	// mostBad is set if most of the bad ones are known to be from a part of those.
+	mostBad string
+}
+
+// raise completes an alert, and opens it or makes it more severe.
+func (r *rule) raise(b *batch.Batch, in *batch.Input, w *store.Watched, window trend.Window, about subject, alert sinks.Alert) {
 	alert.Kind = r.kind
 	alert.Severity = "high"
 	if window.Rate() > r.critical {
@@ -110,9 +117,12 @@ func (r *rule) raise(b *batch.Batch, in *batch.Input, w *store.Watched, window t
 	}
 	alert.Since = w.Since
 	alert.Sample = in.Diagnostic
-	alert.Summary = fmt.Sprintf("%s of the last %s %s %s (%.3g%%, against a mark of %g%%); it began %s%s",
-		display.Count(window.Bad), display.Plural(max(window.Mails, window.Bad), "mail"), whose, r.happened,
-		100*window.Rate(), 100*r.mark, display.Time(w.Since), alert.Summary)
+	alert.Summary = fmt.Sprintf("%s of the last %s %s %s (%.3g%%, against a mark of %g%%); it began %s",
+		display.Count(window.Bad), display.Plural(max(window.Mails, window.Bad), "mail"), about.mails, r.happened,
+		100*window.Rate(), 100*r.mark, display.Time(w.Since))
+	if about.mostBad != "" {
+		alert.Summary += ", and most are " + about.mostBad
+	}
 	if r.remedy != "" {
 		alert.Remedy = r.remedy
 	}

@@ -1,7 +1,6 @@
 package monitor
 
 import (
-	"slices"
 	"strings"
 
 	"github.com/bouncetail/bouncetail/classifier"
@@ -11,28 +10,39 @@ import (
 	"github.com/bouncetail/bouncetail/sinks"
 )
 
+// A mail belongs to up to three rates: its login's, its sender's and the host's. An
+// incident shows in all of them, but must be one alert. Three steps see to that:
+//
+//  1. A mail that an open alert covers counts only toward that alert's rate.
+//  2. Any other mail counts toward all its rates. If a bad one takes its login's or its
+//     sender's over the mark, that one gets the alert, unless the rest of the host's mail
+//     is as bad. Then the host gets it, as it does if only its own rate is over the mark.
+//  3. The rates that an alert explains are emptied, so that they raise no second one.
+
 // maxSuspects is how many of the latest bad mails are asked who sent them.
 const maxSuspects = 30
 
-// A group is the mail of a login or of a sender.
-type group struct {
+// An owner is the login or the sender of a mail.
+type owner struct {
 	kind, name string
-	*store.Group
+	group      *store.Group
 }
 
-// watchSenders counts a mail that has ended, or what was reported of it later.
-func watchSenders(b *batch.Batch, in *batch.Input) {
+// countForSenders counts a mail that has ended, or what was reported of it later.
+func countForSenders(b *batch.Batch, in *batch.Input) {
 	host := b.Trends.Group("host", "")
-	own := make([]group, 0, 2)
+	owners := make([]owner, 0, 2)
 	if login := in.Login(); login != "" {
-		own = append(own, group{"login", login, b.Trends.Group("login", login)})
+		owners = append(owners, owner{"login", login, b.Trends.Group("login", login)})
 	}
 	if sender := in.SenderDomain(); sender != "" {
-		own = append(own, group{"sender", sender, b.Trends.Group("sender", sender)})
+		owners = append(owners, owner{"sender", sender, b.Trends.Group("sender", sender)})
 	}
 	mails := oneIf(in.Late.Delivery.IsZero())
-	bounceRule.watch(b, in, host, own, mails, oneIf(in.Class == classifier.Hard))
-	complaintRule.watch(b, in, host, own, mails, oneIf(in.Class == classifier.Complaint))
+	bounce := sample{bounceRule, b, in, mails, oneIf(in.Class == classifier.Hard)}
+	bounce.count(bounceRule.of(host), owners)
+	complaint := sample{complaintRule, b, in, mails, oneIf(in.Class == classifier.Complaint)}
+	complaint.count(complaintRule.of(host), owners)
 }
 
 func oneIf(condition bool) int {
@@ -42,57 +52,86 @@ func oneIf(condition bool) int {
 	return 0
 }
 
-// watch sees that one incident is one alert, though it shows in the rates of a login,
-// a sender and the host: a mail that an open alert speaks for counts only there.
-func (r *rule) watch(b *batch.Batch, in *batch.Input, hostGroup *store.Group, own []group, mails, bad int) {
-	host := r.of(hostGroup)
-	for _, g := range own {
-		if w := r.of(g.Group); openAlert(b, w) != nil {
-			r.add(b, w, in.Clock, mails, bad)
-			r.checkOwn(b, in, g, own, bad)
-			return
+// A sample is one mail as one rule sees it.
+type sample struct {
+	rule  *rule
+	batch *batch.Batch
+	in    *batch.Input
+	// These are 0 or 1. A report adds no mail, as its delivery has been counted.
+	mails, bad int
+}
+
+func (s *sample) rateOf(o owner) *store.Watched { return s.rule.of(o.group) }
+
+func (s *sample) addTo(rate *store.Watched) { s.rule.add(s.batch, rate, s.in.Clock, s.mails, s.bad) }
+
+// overMark returns the window in which a rate is over its mark. Only a bad mail can take it there.
+func (s *sample) overMark(rate *store.Watched) (window trend.Window, over bool) {
+	if s.bad == 0 {
+		return trend.Window{}, false
+	}
+	return s.rule.over(rate, s.in.Clock)
+}
+
+// count adds the mail to the rates in which it counts, and raises at most one alert.
+func (s *sample) count(host *store.Watched, owners []owner) {
+	for _, o := range owners {
+		rate := s.rateOf(o)
+		if openAlert(s.batch, rate) == nil {
+			continue
 		}
-	}
-	r.add(b, host, in.Clock, mails, bad)
-	if bad > 0 {
-		host.Senders = append(latest(host.Senders, maxSuspects-1), strings.Clone(in.SenderDomain()))
-		host.Logins = append(latest(host.Logins, maxSuspects-1), strings.Clone(in.Login()))
-	}
-	hostAlert := openAlert(b, host)
-	if hostAlert != nil && speaksFor(hostAlert, in) {
-		r.forget(own)
-		r.checkHost(b, in, host, bad)
+		s.addTo(rate)
+		if window, over := s.overMark(rate); over {
+			s.raiseForOwner(o, owners, window)
+		}
 		return
 	}
-	for _, g := range own {
-		r.add(b, r.of(g.Group), in.Clock, mails, bad)
+
+	s.addTo(host)
+	if s.bad > 0 {
+		host.Senders = append(latest(host.Senders, maxSuspects-1), strings.Clone(s.in.SenderDomain()))
+		host.Logins = append(latest(host.Logins, maxSuspects-1), strings.Clone(s.in.Login()))
 	}
-	if bad == 0 {
+	hostAlert := openAlert(s.batch, host)
+	if hostAlert != nil && covers(hostAlert, s.in) {
+		s.emptyRates(owners, owner{})
+		s.raiseForHostIfOver(host)
 		return
 	}
-	for _, g := range own {
-		window, over := r.over(r.of(g.Group), in.Clock)
-		switch {
-		case !over:
-		case hostAlert == nil && r.othersToo(host, window, in):
-			r.raiseForHost(b, in, host, host.Window(in.Clock, in.Clock.Sub(window.Start), r.enough))
-			return
-		default:
-			r.checkOwn(b, in, g, own, bad)
-			r.forget(slices.DeleteFunc(slices.Clone(own), func(other group) bool { return other == g }))
-			if hostAlert == nil {
-				*host = store.Watched{}
-			}
+
+	for _, o := range owners {
+		s.addTo(s.rateOf(o))
+	}
+	s.raiseNewAlert(host, owners, hostAlert != nil)
+}
+
+// raiseNewAlert decides who gets the alert, if anyone, for a mail that no open one covers.
+// If hostAlerted is set, the host has an alert already, about someone else's mail.
+func (s *sample) raiseNewAlert(host *store.Watched, owners []owner, hostAlerted bool) {
+	for _, o := range owners {
+		window, over := s.overMark(s.rateOf(o))
+		if !over {
+			continue
+		}
+		span := s.in.Clock.Sub(window.Start)
+		if !hostAlerted && s.restIsAsBad(host.Window(s.in.Clock, span, 0), window) {
+			s.raiseForHost(host, host.Window(s.in.Clock, span, s.rule.enough))
 			return
 		}
+		s.raiseForOwner(o, owners, window)
+		s.emptyRates(owners, o)
+		if !hostAlerted {
+			*host = store.Watched{}
+		}
+		return
 	}
-	if hostAlert == nil {
-		r.checkHost(b, in, host, bad)
+	if !hostAlerted {
+		s.raiseForHostIfOver(host)
 	}
 }
 
-// speaksFor reports whether an alert on the whole host covers a mail. One that names a culprit covers only theirs.
-func speaksFor(alert *store.OpenAlert, in *batch.Input) bool {
+// covers reports whether an alert on the whole host is about a mail. One that names a culprit is only about theirs.
+func covers(alert *store.OpenAlert, in *batch.Input) bool {
 	if alert.Sender != "" {
 		return alert.Sender == in.SenderDomain()
 	}
@@ -101,51 +140,47 @@ func speaksFor(alert *store.OpenAlert, in *batch.Input) bool {
 
 func latest(names []string, n int) []string { return names[max(0, len(names)-n):] }
 
-func (r *rule) forget(groups []group) {
-	for _, g := range groups {
-		*r.of(g.Group) = store.Watched{}
+func (s *sample) emptyRates(owners []owner, except owner) {
+	for _, o := range owners {
+		if o != except {
+			*s.rateOf(o) = store.Watched{}
+		}
 	}
 }
 
-// othersToo reports whether the rest of the host's mail is about as bad as one group's window.
-func (r *rule) othersToo(host *store.Watched, own trend.Window, in *batch.Input) bool {
-	rest := host.Window(in.Clock, in.Clock.Sub(own.Start), 0)
-	rest.Mails -= own.Mails
-	rest.Bad -= own.Bad
-	return rest.Bad >= max(own.Bad, r.minBad) && rest.NearOrOver(r.mark)
+// restIsAsBad reports whether the host's mail without one owner's is about as bad as that owner's.
+func (s *sample) restIsAsBad(host, own trend.Window) bool {
+	rest := trend.Window{Mails: host.Mails - own.Mails, Bad: host.Bad - own.Bad}
+	return rest.Bad >= max(own.Bad, s.rule.minBad) && rest.NearOrOver(s.rule.mark)
 }
 
-func (r *rule) checkOwn(b *batch.Batch, in *batch.Input, g group, own []group, bad int) {
-	if bad == 0 {
-		return
-	}
-	w := r.of(g.Group)
-	window, over := r.over(w, in.Clock)
-	if !over {
-		return
-	}
-	alert := sinks.Alert{Key: r.kind + " " + g.kind + " " + g.name}
-	if open := openAlert(b, w); open != nil {
+// raiseForOwner raises the alert on the rate of o, which is one of owners.
+func (s *sample) raiseForOwner(o owner, owners []owner, window trend.Window) {
+	rate := s.rateOf(o)
+	alert := sinks.Alert{Key: s.rule.kind + " " + o.kind + " " + o.name}
+	if open := openAlert(s.batch, rate); open != nil {
 		alert.Sender = open.Sender
 		alert.AuthUser = open.AuthUser
 	}
-	for _, other := range own {
-		// The other one is named too if it has the very same bad mails.
-		if same, _ := r.over(r.of(other.Group), in.Clock); same.Bad != window.Bad {
-			continue
-		}
-		if other.kind == "login" {
-			alert.AuthUser = strings.Clone(other.name)
-		} else {
-			alert.Sender = strings.Clone(other.name)
+	// The alert names o, and the other owner too if that has as many bad mails.
+	for _, named := range owners {
+		theirs, _ := s.overMark(s.rateOf(named))
+		switch {
+		case theirs.Bad != window.Bad:
+		case named.kind == "login":
+			alert.AuthUser = strings.Clone(named.name)
+		default:
+			alert.Sender = strings.Clone(named.name)
 		}
 	}
-	r.raise(b, in, w, window, whose(alert), alert)
+	s.rule.raise(s.batch, s.in, rate, window, subject{mails: whose(alert)}, alert)
 }
 
-// whose names the sender or the login of an alert, to follow the word "mails".
+// whose names the sender or the login of an alert, to follow the word "mails". It is "" if there is neither.
 func whose(alert sinks.Alert) string {
 	switch {
+	case alert.Sender == "" && alert.AuthUser == "":
+		return ""
 	case alert.Sender == "":
 		return "from login " + alert.AuthUser
 	case alert.AuthUser == "":
@@ -154,25 +189,22 @@ func whose(alert sinks.Alert) string {
 	return "from " + alert.Sender + " (login " + alert.AuthUser + ")"
 }
 
-func (r *rule) checkHost(b *batch.Batch, in *batch.Input, host *store.Watched, bad int) {
-	if bad == 0 {
-		return
-	}
-	if window, over := r.over(host, in.Clock); over {
-		r.raiseForHost(b, in, host, window)
+func (s *sample) raiseForHostIfOver(host *store.Watched) {
+	if window, over := s.overMark(host); over {
+		s.raiseForHost(host, window)
 	}
 }
 
-func (r *rule) raiseForHost(b *batch.Batch, in *batch.Input, host *store.Watched, window trend.Window) {
-	alert := sinks.Alert{Key: r.kind, Sender: culprit(latest(host.Senders, window.Bad)), AuthUser: culprit(latest(host.Logins, window.Bad))}
-	if open := openAlert(b, host); open != nil { // It must go on covering the same mail.
+func (s *sample) raiseForHost(host *store.Watched, window trend.Window) {
+	alert := sinks.Alert{Key: s.rule.kind}
+	if open := openAlert(s.batch, host); open != nil { // It must go on covering the same mail.
 		alert.Sender = open.Sender
 		alert.AuthUser = open.AuthUser
+	} else {
+		alert.Sender = culprit(latest(host.Senders, window.Bad))
+		alert.AuthUser = culprit(latest(host.Logins, window.Bad))
 	}
-	if alert.Sender != "" || alert.AuthUser != "" {
-		alert.Summary = ", and most are " + whose(alert)
-	}
-	r.raise(b, in, host, window, "of all senders", alert)
+	s.rule.raise(s.batch, s.in, host, window, subject{mails: "of all senders", mostBad: whose(alert)}, alert)
 }
 
 // culprit returns the sender or login of two in three of some bad mails, or "".

@@ -47,7 +47,7 @@ func (m *Monitor) Simulate(b *batch.Batch, s Simulation) error {
 		attempt.SendingIP = ip.Address
 		attempt.QueueID = rand.Text()
 		in := b.Input(&attempt, batch.Arrival{Origin: reputation.Simulated})
-		m.Add(b, &in)
+		m.AddToWindow(b, &in)
 		b.Trail.Add(in.Key, store.Record{At: b.Now, What: "simulated", Origin: reputation.Simulated, Attempt: &attempt})
 	}
 	m.windows.Judge(ip, b.Now)
