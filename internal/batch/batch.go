@@ -13,7 +13,6 @@ import (
 	"github.com/bouncetail/bouncetail/internal/policy"
 	"github.com/bouncetail/bouncetail/internal/stats"
 	"github.com/bouncetail/bouncetail/internal/store"
-	"github.com/bouncetail/bouncetail/parsers"
 	"github.com/bouncetail/bouncetail/sinks"
 )
 
@@ -80,23 +79,6 @@ func (b *Batch) EmitTo(sink, kind string, at time.Time, data any) {
 	if !b.Outbox.EmitTo(sink, kind, at, data, b.limit(kind)) {
 		b.drop(sink, kind, at, data)
 	}
-}
-
-// viewOf returns what some senders may see of an event's data, or nil if it is not about their mail.
-func viewOf(senders policy.Senders, data any) any {
-	switch data := data.(type) {
-	case *parsers.Attempt:
-		if senders.Sent(data) {
-			return data
-		}
-	case *sinks.Alert:
-		if senders.Cover(data.Sender) {
-			view := *data
-			view.Sample = "" // An alert that is mostly about their mail may quote the reply to another's.
-			return &view
-		}
-	}
-	return nil
 }
 
 func changesList(kind string) bool {

@@ -157,7 +157,7 @@ func (s *sample) restIsAsBad(host, own trend.Window) bool {
 // raiseForOwner raises the alert on the rate of o, which is one of owners.
 func (s *sample) raiseForOwner(o owner, owners []owner, window trend.Window) {
 	rate := s.rateOf(o)
-	alert := sinks.Alert{Key: s.rule.kind + " " + o.kind + " " + o.name}
+	alert := sinks.Alert{Key: batch.RateAlertKey(s.rule.kind, o.kind, o.name)}
 	if open := openAlert(s.batch, rate); open != nil {
 		alert.Sender = open.Sender
 		alert.AuthUser = open.AuthUser
