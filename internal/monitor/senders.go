@@ -173,20 +173,24 @@ func (s *sample) raiseForOwner(o owner, owners []owner, window trend.Window) {
 			alert.Sender = strings.Clone(named.name)
 		}
 	}
-	s.rule.raise(s.batch, s.in, rate, window, subject{mails: whose(alert)}, alert)
+	about := subject{mails: whose(alert.Sender, alert.AuthUser)}
+	if o.kind == "login" { // Other senders may use it too.
+		about = subject{mails: whose("", o.name), mostBad: whose(alert.Sender, "")}
+	}
+	s.rule.raise(s.batch, s.in, rate, window, about, alert)
 }
 
-// whose names the sender or the login of an alert, to follow the word "mails". It is "" if there is neither.
-func whose(alert sinks.Alert) string {
+// whose names a sender, a login or both, to follow the word "mails". It is "" if there is neither.
+func whose(sender, login string) string {
 	switch {
-	case alert.Sender == "" && alert.AuthUser == "":
+	case sender == "" && login == "":
 		return ""
-	case alert.Sender == "":
-		return "from login " + alert.AuthUser
-	case alert.AuthUser == "":
-		return "from " + alert.Sender
+	case sender == "":
+		return "from login " + login
+	case login == "":
+		return "from " + sender
 	}
-	return "from " + alert.Sender + " (login " + alert.AuthUser + ")"
+	return "from " + sender + " (login " + login + ")"
 }
 
 func (s *sample) raiseForHostIfOver(host *store.Watched) {
@@ -204,7 +208,7 @@ func (s *sample) raiseForHost(host *store.Watched, window trend.Window) {
 		alert.Sender = culprit(latest(host.Senders, window.Bad))
 		alert.AuthUser = culprit(latest(host.Logins, window.Bad))
 	}
-	s.rule.raise(s.batch, s.in, host, window, subject{mails: "of all senders", mostBad: whose(alert)}, alert)
+	s.rule.raise(s.batch, s.in, host, window, subject{mails: "of all senders", mostBad: whose(alert.Sender, alert.AuthUser)}, alert)
 }
 
 // culprit returns the sender or login of two in three of some bad mails, or "".

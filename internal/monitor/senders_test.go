@@ -69,3 +69,14 @@ func TestACustomerLearnsOnlyTheCountsOfItsOwnMail(t *testing.T) {
 		}
 	}
 }
+
+func TestALoginsCountsAreNotGivenAsThoseOfOneOfItsSenders(t *testing.T) {
+	p := newPlay(t)
+	p.sendMany(117, "news@club.example", "app", classifier.ReasonDelivered)
+	p.sendMany(7, "news@shop.example", "app", classifier.UserUnknown)
+	p.upkeep()
+	got := p.summariesFor(batchtest.Sink)
+	if len(got) != 1 || !strings.HasPrefix(got[0], "7 of the last 124 mails from login app ") || !strings.HasSuffix(got[0], "most are from shop.example") {
+		t.Errorf("got %q", got)
+	}
+}
