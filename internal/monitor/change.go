@@ -42,8 +42,10 @@ func (m *Monitor) Quarantine(b *batch.Batch, address string, on bool, reason, by
 	return nil
 }
 
+func dnsblKey(ip *reputation.IP) string { return "dnsbl " + ip.Address }
+
 // SetDNSBL records a check, as an action too if a person asked for it. A listing
-// raises an alert, which ends once the zones that gave it say otherwise.
+// raises an alert, which ends once the zones that gave it say otherwise, or the address is forgotten.
 func (m *Monitor) SetDNSBL(b *batch.Batch, check reputation.DNSBLCheck, by string) error {
 	ip, err := m.follow(b, check.IP)
 	if err != nil {
@@ -56,7 +58,7 @@ func (m *Monitor) SetDNSBL(b *batch.Batch, check reputation.DNSBLCheck, by strin
 			Action: "dnsbl_check", PreviousStatus: ip.Status, NewStatus: ip.Status, Reason: check.Summary(), TriggeredBy: by, CreatedAt: b.Now,
 		})
 	}
-	key := "dnsbl " + ip.Address
+	key := dnsblKey(ip)
 	open := b.Alerts.Open()[key]
 	mayStillList := func(z reputation.ZoneResult) bool {
 		return z.Result == reputation.ZoneUnknown && slices.Contains(open.Providers, z.Zone)

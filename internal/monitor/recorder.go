@@ -3,6 +3,7 @@ package monitor
 import (
 	"time"
 
+	"github.com/bouncetail/bouncetail/internal/alerts"
 	"github.com/bouncetail/bouncetail/internal/batch"
 	"github.com/bouncetail/bouncetail/internal/reputation"
 )
@@ -26,6 +27,7 @@ func (r *recorder) Changed(ip *reputation.IP) {
 func (r *recorder) Forgotten(ip *reputation.IP) {
 	delete(r.changed, ip)
 	r.batch.IPs.Set(ip.Address, nil)
+	alerts.Close(r.batch, dnsblKey(ip), r.batch.Now) // No further check would end it.
 }
 
 func (r *recorder) Measured(_ *reputation.IP, m reputation.Metrics) { r.batch.IPs.AddWindow(m) }
