@@ -139,3 +139,25 @@ func TestALongQueueAndAFullOneRaiseAlerts(t *testing.T) {
 		}
 	})
 }
+
+func TestTheAlertsOfARemovedSinkEndOnceNothingWaitsForIt(t *testing.T) {
+	withQueue(t, 0, new(receiver), func(b *batchtest.Batch, _ *Outbox) {
+		b.MaxBacklog = 10
+		for range 11 {
+			b.Emit(sinks.SuppressionAdded, b.Now, 0)
+		}
+		AlertOverflows(b.Batch)
+		Subscribe(b.Batch)
+		b.Check(b.Commit())
+		o := New(b.Store, nil, b.Counters, b.Log)
+		o.CheckBacklogs(b.Batch)
+		if open := b.Alerts.Open(); len(open) != 2 {
+			t.Errorf("while events wait: %v", open)
+		}
+		b.Events()
+		o.CheckBacklogs(b.Batch)
+		if open := b.Alerts.Open(); len(open) != 0 {
+			t.Errorf("with an empty queue: %v", open)
+		}
+	})
+}

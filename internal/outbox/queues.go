@@ -31,7 +31,9 @@ func AlertOverflows(b *batch.Batch) {
 // Lossless sink it reports that instead.
 func (o *Outbox) CheckBacklogs(b *batch.Batch) (congested bool) {
 	o.alertGone(b)
-	for _, name := range b.Outbox.Sinks() {
+	names := b.Outbox.Sinks()
+	closeAlertsOfOthers(b, names)
+	for _, name := range names {
 		pending, refused := b.Outbox.Backlog(name)
 		s := o.find(name)
 		switch {
@@ -48,6 +50,19 @@ func (o *Outbox) CheckBacklogs(b *batch.Batch) (congested bool) {
 		}
 	}
 	return congested
+}
+
+// closeAlertsOfOthers ends the alerts on the queues of all sinks but those named. Such a sink
+// is no longer configured and has no events waiting, so no command could end them.
+func closeAlertsOfOthers(b *batch.Batch, names []string) {
+	for key, alert := range b.Alerts.Open() {
+		if alert.Kind != "backlog" && alert.Kind != "overflow" {
+			continue
+		}
+		if !slices.Contains(names, strings.TrimPrefix(key, alert.Kind+" ")) {
+			alerts.Close(b, key, b.Now)
+		}
+	}
 }
 
 // alertGone keeps an alert open from when a receiver asks for a stop until it takes an
