@@ -198,3 +198,18 @@ func TestSourceAlertsLastAsLongAsTheirCause(t *testing.T) {
 		})
 	}
 }
+
+func TestAFirstRunEndsAlsoInABatchThatIsFull(t *testing.T) {
+	b := batchtest.New(t)
+	a := newAgent(b, Source{Name: "large"}, Source{Name: "small"})
+	large, small := a.sources[0], a.sources[1]
+	large.uncommitted = maxBatch - 1
+	large.chunks <- tailer.Chunk{Text: blocked(1)}
+	small.chunks <- tailer.Chunk{CaughtUp: true}
+	if wait := a.readArrivals(); wait != 0 {
+		t.Errorf("the commit waits for %v", wait)
+	}
+	if !large.arrival().Past || small.arrival().Past {
+		t.Errorf("the next lines count as %+v and %+v", large.arrival(), small.arrival())
+	}
+}

@@ -127,28 +127,32 @@ func (a *Agent) readArrivals() time.Duration {
 		return commitLines
 	}
 	a.wakeLoop()
-	return a.sources.commitDelay(b)
+	firstRunEnded := a.sources.endFirstRuns(b)
+	return a.sources.commitDelay(b, firstRunEnded)
 }
 
-// commitDelay returns how long the commit can wait, and ends the first run of each source that has just caught up.
-func (all sources) commitDelay(b *batch.Batch) time.Duration {
-	var atEnd, pastRead bool
+// endFirstRuns ends the first run of each source that has just caught up, and reports whether there was one.
+func (all sources) endFirstRuns(b *batch.Batch) (ended bool) {
 	for _, s := range all {
-		if s.uncommitted >= maxBatch {
-			return 0
-		}
-		if !s.behind() && s.heardAt.Equal(b.Now) {
-			atEnd = true
-			pastRead = pastRead || s.firstRun
-			s.endFirstRun(b)
+		if s.firstRun && s.caughtUpAt(b.Now) {
+			s.checkForeign(b, EnoughToTell)
+			s.firstRun = false
+			ended = true
 		}
 	}
+	return ended
+}
+
+// commitDelay returns how long the commit can wait.
+func (all sources) commitDelay(b *batch.Batch, firstRunEnded bool) time.Duration {
+	large := slices.ContainsFunc(all, func(s *source) bool { return s.uncommitted >= maxBatch })
+	atEnd := slices.ContainsFunc(all, func(s *source) bool { return s.caughtUpAt(b.Now) })
 	switch {
-	case b.Full():
+	case large, b.Full():
 		return 0
 	case !atEnd:
 		return commitLines
-	case b.HasEvents, pastRead:
+	case b.HasEvents, firstRunEnded:
 		return commitEvents
 	case b.Tally.HasAttempts():
 		return commitAttempts

@@ -108,6 +108,9 @@ func (s *source) hasMore() bool { return !s.ended || len(s.waiting) > 0 }
 // behind reports whether some of what is on disk is not yet in the batch.
 func (s *source) behind() bool { return s.catchingUp || len(s.waiting) > 0 }
 
+// caughtUpAt reports whether the loop has taken the last of what is on disk in its turn at that time.
+func (s *source) caughtUpAt(turn time.Time) bool { return !s.behind() && s.heardAt.Equal(turn) }
+
 // advance moves the source past a chunk that has been parsed.
 func (s *source) advance(b *batch.Batch, c tailer.Chunk) {
 	if c.Cursor != nil {
@@ -119,13 +122,6 @@ func (s *source) advance(b *batch.Batch, c tailer.Chunk) {
 	s.setProblem(c.Problem, b.Now)
 	s.catchingUp = !c.CaughtUp
 	s.heardAt = b.Now
-}
-
-func (s *source) endFirstRun(b *batch.Batch) {
-	if s.firstRun {
-		s.checkForeign(b, EnoughToTell)
-	}
-	s.firstRun = false
 }
 
 // save adds to the batch what belongs with the source's cursor.
