@@ -79,14 +79,13 @@ func shareOrZero(percent float64) string {
 func (v view) Findings() []string {
 	var all []string
 	say := func(format string, args ...any) { all = append(all, display.Line(fmt.Sprintf(format, args...))) }
-	var named []Counts
-	for _, s := range []split{{"Sender", v.SenderDomains}, {"Login", v.Logins}} {
+	senders := namedRows(v.SenderDomains)
+	// A login that sends just what one sender does is the same customer.
+	logins := slices.DeleteFunc(namedRows(v.Logins), func(login Row) bool {
+		return slices.ContainsFunc(senders, func(sender Row) bool { return sender.Counts == login.Counts })
+	})
+	for _, s := range []split{{"Sender", senders}, {"Login", logins}} {
 		for _, row := range s.Rows {
-			// A login that sends just what one sender does is the same customer.
-			if row.Name == other || row.Name == none || slices.Contains(named, row.Counts) {
-				continue
-			}
-			named = append(named, row.Counts)
 			if alarming(row, row.HardRate) {
 				say("%s %s has %s hard bounces: %s of %s.", s.By, row.Name, share(row.HardRate.Percent), display.Count(row.Hard), display.Plural(row.Mails, "mail"))
 			}
@@ -106,6 +105,11 @@ func (v view) Findings() []string {
 		say("%s is throttling your mail, since %s or earlier; delivery there takes %s on average.", d.Name, v.When(since), duration(d.MeanDelaySeconds()))
 	}
 	return all
+}
+
+// namedRows returns a copy of the rows that stand for one name from the log.
+func namedRows(rows []Row) []Row {
+	return slices.DeleteFunc(slices.Clone(rows), func(row Row) bool { return row.Name == other || row.Name == none })
 }
 
 // throttledBefore returns when a provider's throttling began, if that was in the period before.

@@ -192,3 +192,26 @@ func BenchmarkReport(b *testing.B) {
 		build(all...).Finish(10)
 	}
 }
+
+// mailsFrom returns 100 mails of a sender, which is nil if it was not logged. Ten of them bounce.
+func mailsFrom(sender *string, login string) []*parsers.Attempt {
+	var all []*parsers.Attempt
+	for i := range 100 {
+		a := attempt(fmt.Sprint(i), fmt.Sprintf("u@%d.test", i), sent, ok)
+		if i < 10 {
+			a = attempt(a.QueueID, a.Recipient, bounced, classifier.UserUnknown)
+		}
+		a.Sender = sender
+		a.AuthUser = login
+		all = append(all, a)
+	}
+	return all
+}
+
+func TestEachSenderWithABadRateIsNamedOnce(t *testing.T) {
+	r := build(append(mailsFrom(new("news@a.test"), "ann"), mailsFrom(new("news@b.test"), "bob")...)...).Finish(10)
+	equal(t, view{r}.Findings(), []string{
+		"Sender a.test has 10.00% hard bounces: 10 of 100 mails.",
+		"Sender b.test has 10.00% hard bounces: 10 of 100 mails.",
+	})
+}
