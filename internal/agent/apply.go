@@ -101,7 +101,7 @@ func count(b *batch.Batch, in *batch.Input, remote bool) {
 	// Only a live log, with its deliveries, gives a present rate.
 	if in.Status != classifier.StatusDeferred && !in.Past && in.Origin == reputation.Logged {
 		b.Tally.AddMail(in.Attempt)
-		b.Tally.AddSenderMail(in.SenderDomain(), in.Login(), in.Class)
+		b.Tally.AddSenderMail(batch.SenderDomain(in.Attempt), batch.Login(in.Attempt), in.Class)
 	}
 	if in.Class != classifier.Delivered {
 		b.Tally.AddFailure(in.Attempt, policy.Domain(in.Key))

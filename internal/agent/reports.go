@@ -32,6 +32,6 @@ func isComplaint(a *parsers.Attempt) bool { return a.Status == classifier.Status
 func countComplaint(b *batch.Batch, in *batch.Input) {
 	b.Totals().Reports.Complaints++
 	b.Tally.AddComplaint(in.Attempt)
-	b.Tally.AddSenderMail(in.SenderDomain(), in.Login(), in.Class)
+	b.Tally.AddSenderMail(batch.SenderDomain(in.Attempt), batch.Login(in.Attempt), in.Class)
 	b.Emit(sinks.ComplaintReceived, in.At, in.Attempt)
 }

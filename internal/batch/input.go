@@ -64,20 +64,21 @@ func (b *Batch) Input(a *parsers.Attempt, from Arrival) Input {
 // maxName is how many bytes of a sender's domain or a login tell it from others.
 const maxName = 254
 
-// SenderDomain returns the domain of the envelope sender in lower case, or "".
-func (in *Input) SenderDomain() string {
-	if in.Sender == nil {
+// SenderDomain returns the domain of the envelope sender in lower case. It is "" for
+// the null sender, and for one that has no domain or was not logged.
+func SenderDomain(a *parsers.Attempt) string {
+	if a.Sender == nil {
 		return ""
 	}
-	at := strings.LastIndexByte(*in.Sender, '@')
+	at := strings.LastIndexByte(*a.Sender, '@')
 	if at < 0 {
 		return ""
 	}
-	return strings.ToLower(clip((*in.Sender)[at+1:]))
+	return strings.ToLower(clip((*a.Sender)[at+1:]))
 }
 
-// Login returns the login that handed the mail in, or "".
-func (in *Input) Login() string { return strings.ToLower(clip(in.AuthUser)) }
+// Login returns the login that handed the mail in, in lower case, or "".
+func Login(a *parsers.Attempt) string { return strings.ToLower(clip(a.AuthUser)) }
 
 func clip(name string) string { return strings.ToValidUTF8(name[:min(len(name), maxName)], "") }
 

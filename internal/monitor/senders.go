@@ -32,10 +32,10 @@ type owner struct {
 func countForSenders(b *batch.Batch, in *batch.Input) {
 	host := b.Trends.Group("host", "")
 	owners := make([]owner, 0, 2)
-	if login := in.Login(); login != "" {
+	if login := batch.Login(in.Attempt); login != "" {
 		owners = append(owners, owner{"login", login, b.Trends.Group("login", login)})
 	}
-	if sender := in.SenderDomain(); sender != "" {
+	if sender := batch.SenderDomain(in.Attempt); sender != "" {
 		owners = append(owners, owner{"sender", sender, b.Trends.Group("sender", sender)})
 	}
 	mails := oneIf(in.Late.Delivery.IsZero())
@@ -89,8 +89,8 @@ func (s *sample) count(host *store.Watched, owners []owner) {
 
 	s.addTo(host)
 	if s.bad > 0 {
-		host.Senders = append(latest(host.Senders, maxSuspects-1), strings.Clone(s.in.SenderDomain()))
-		host.Logins = append(latest(host.Logins, maxSuspects-1), strings.Clone(s.in.Login()))
+		host.Senders = append(latest(host.Senders, maxSuspects-1), strings.Clone(batch.SenderDomain(s.in.Attempt)))
+		host.Logins = append(latest(host.Logins, maxSuspects-1), strings.Clone(batch.Login(s.in.Attempt)))
 	}
 	hostAlert := openAlert(s.batch, host)
 	if hostAlert != nil && covers(hostAlert, s.in) {
@@ -133,9 +133,9 @@ func (s *sample) raiseNewAlert(host *store.Watched, owners []owner, hostAlerted 
 // covers reports whether an alert on the whole host is about a mail. One that names a culprit is only about theirs.
 func covers(alert *store.OpenAlert, in *batch.Input) bool {
 	if alert.Sender != "" {
-		return alert.Sender == in.SenderDomain()
+		return alert.Sender == batch.SenderDomain(in.Attempt)
 	}
-	return alert.AuthUser == "" || alert.AuthUser == in.Login()
+	return alert.AuthUser == "" || alert.AuthUser == batch.Login(in.Attempt)
 }
 
 func latest(names []string, n int) []string { return names[max(0, len(names)-n):] }

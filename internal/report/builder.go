@@ -8,6 +8,7 @@ import (
 
 	"github.com/bouncetail/bouncetail/classifier"
 	"github.com/bouncetail/bouncetail/config"
+	"github.com/bouncetail/bouncetail/internal/batch"
 	"github.com/bouncetail/bouncetail/internal/policy"
 	"github.com/bouncetail/bouncetail/parsers"
 )
@@ -120,13 +121,13 @@ func domainOf(recipient string) string {
 }
 
 func (b *Builder) groupsOf(a *parsers.Attempt, p *provider) [6]*group {
-	senderDomain := foldSender(nil)
-	if a.Sender != nil {
-		senderDomain = cmp.Or(strings.ToLower((*a.Sender)[strings.LastIndexByte(*a.Sender, '@')+1:]), "<>")
-	}
 	return [...]*group{
-		&p.group, b.domains.get(domainOf(a.Recipient)), b.sender(a.Sender), b.senderDomains.get(senderDomain),
-		b.logins.get(cmp.Or(strings.ToLower(a.AuthUser), none)), b.campaigns.get(cmp.Or(a.Campaign, none)),
+		&p.group,
+		b.domains.get(domainOf(a.Recipient)),
+		b.sender(a.Sender),
+		b.senderDomains.get(cmp.Or(batch.SenderDomain(a), none)),
+		b.logins.get(cmp.Or(batch.Login(a), none)),
+		b.campaigns.get(cmp.Or(a.Campaign, none)),
 	}
 }
 

@@ -215,3 +215,12 @@ func TestEachSenderWithABadRateIsNamedOnce(t *testing.T) {
 		"Sender b.test has 10.00% hard bounces: 10 of 100 mails.",
 	})
 }
+
+func TestMailWithoutASendersDomainIsBlamedOnNobody(t *testing.T) {
+	for _, sender := range []*string{nil, new(""), new("root")} {
+		v := view{build(mailsFrom(sender, "")...).Finish(10)}
+		equal(t, v.SenderDomains[0].Name, none)
+		equal(t, v.Findings(), nil)
+		equal(t, v.Splits()[0].By, "domain")
+	}
+}
