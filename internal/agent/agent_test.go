@@ -213,3 +213,27 @@ func TestAFirstRunEndsAlsoInABatchThatIsFull(t *testing.T) {
 		t.Errorf("the next lines count as %+v and %+v", large.arrival(), small.arrival())
 	}
 }
+
+func TestMailboxesWaitForTheBacklogButNotForEachOther(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		b := batchtest.New(t)
+		start := time.Now()
+		var waited [2]time.Duration
+		hub := backlog("hub", time.Minute, nil, nil)
+		hub.NotALog = true
+		sources := []Source{backlog("log", time.Minute, []int{1}), hub}
+		for i := range waited {
+			follow := func(context.Context, []byte, func(tailer.Chunk) error) error {
+				waited[i] = time.Since(start)
+				return nil
+			}
+			sources = append(sources, Source{Name: fmt.Sprint("mailbox ", i), NotALog: true, AfterBacklog: true, Follow: follow})
+		}
+		runFor(b, time.Hour, sources...)
+		for _, d := range waited {
+			if d.Truncate(time.Minute) != 2*time.Minute {
+				t.Errorf("a mailbox began after %v, and the backlog took two minutes", d)
+			}
+		}
+	})
+}

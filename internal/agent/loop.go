@@ -33,6 +33,9 @@ func (a *Agent) Run(ctx context.Context) error {
 	g, ctx := errgroup.WithContext(ctx)
 	for _, s := range a.sources {
 		g.Go(func() error {
+			if s.AfterBacklog && !a.awaitBacklog(ctx) {
+				return nil
+			}
 			a.learnFrom(ctx, s.Source)
 			return s.follow(ctx, a.wakeLoop)
 		})
@@ -57,6 +60,16 @@ func (a *Agent) start(b *batch.Batch) error {
 	a.history.Start(b)
 	a.applyOrphans(b)
 	return nil
+}
+
+// awaitBacklog waits until the sources' backlog is committed, and reports false if ctx ends first.
+func (a *Agent) awaitBacklog(ctx context.Context) bool {
+	for a.Snapshot().backlog {
+		if !pace.Sleep(ctx, 100*time.Millisecond) {
+			return false
+		}
+	}
+	return true
 }
 
 func (a *Agent) wakeLoop() {

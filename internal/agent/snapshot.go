@@ -7,6 +7,8 @@ type Snapshot struct {
 	// StoreErr says why the batch cannot be committed, or is nil.
 	StoreErr error
 	Sources  []SourceStatus
+	// backlog says that the sources which are marked AfterBacklog must still wait.
+	backlog bool
 }
 
 // SourceStatus says how far a source has been read.
@@ -32,6 +34,9 @@ func (a *Agent) takeSnapshot() {
 			st.Problem = s.problem.Error()
 		}
 		snapshot.Sources = append(snapshot.Sources, st)
+		if s.behind() && !s.AfterBacklog {
+			snapshot.backlog = true
+		}
 	}
 	a.snapshot.Store(snapshot)
 }

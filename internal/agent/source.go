@@ -26,6 +26,8 @@ type Source struct {
 	Reread func(ctx context.Context, send func(tailer.Chunk) error) error
 	// NotALog says that its chunks tell only how it is doing, as it writes through Update.
 	NotALog bool
+	// AfterBacklog says that Follow is not called until the sources without this mark have caught up.
+	AfterBacklog bool
 }
 
 // source is a Source at work. Only the loop changes it, and under the lock.

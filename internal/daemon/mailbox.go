@@ -3,9 +3,6 @@ package daemon
 import (
 	"context"
 	"log/slog"
-	"slices"
-	"strings"
-	"time"
 
 	"github.com/bouncetail/bouncetail/config"
 	"github.com/bouncetail/bouncetail/internal/agent"
@@ -13,7 +10,6 @@ import (
 	"github.com/bouncetail/bouncetail/internal/fault"
 	"github.com/bouncetail/bouncetail/internal/late"
 	"github.com/bouncetail/bouncetail/internal/mailbox"
-	"github.com/bouncetail/bouncetail/internal/pace"
 	"github.com/bouncetail/bouncetail/internal/store"
 	"github.com/bouncetail/bouncetail/internal/tailer"
 )
@@ -39,24 +35,13 @@ func newMailboxSource(s config.Source, once bool, log *slog.Logger) (*mailboxSou
 }
 
 func (m *mailboxSource) source() agent.Source {
-	return agent.Source{Name: m.reader.Name(), NotALog: true, Follow: m.follow}
+	// Reports are matched to deliveries, so the backlog of the logs, and of a hub's edges, comes first.
+	return agent.Source{Name: m.reader.Name(), NotALog: true, AfterBacklog: true, Follow: m.follow}
 }
 
 func (m *mailboxSource) follow(ctx context.Context, cursor []byte, send func(tailer.Chunk) error) error {
-	// Reports are matched to deliveries, so the logs' backlog comes first.
-	for m.logsAreBehind() {
-		if !pace.Sleep(ctx, 100*time.Millisecond) {
-			return nil
-		}
-	}
 	return m.reader.Follow(ctx, cursor, m.take, func(_ bool, problem error) error {
 		return send(tailer.Chunk{CaughtUp: true, Problem: problem})
-	})
-}
-
-func (m *mailboxSource) logsAreBehind() bool {
-	return slices.ContainsFunc(m.agent.Snapshot().Sources, func(s agent.SourceStatus) bool {
-		return s.CatchingUp && !strings.HasPrefix(s.Name, "imap:")
 	})
 }
 
