@@ -48,7 +48,7 @@ func execute() int {
 func rootCommand() *cobra.Command {
 	e := new(env)
 	root := group("bouncetail", "Classify a mail server's failed deliveries and keep its suppression list",
-		runCommand(e), scanCommand(e), reportCommand(e), classifyCommand(e), statusCommand(e),
+		runCommand(e), scanCommand(e), reportCommand(e), classifyCommand(e), statusCommand(e), healthCommand(e),
 		suppressionsCommand(e), traceCommand(e), explainCommand(e), ingestCommand(e), sinksCommand(e), reviewCommand(e), rulesCommand(e),
 		reputationCommand(e), dnsblCommand(e), probeCommand(e), configCommand(e), dbCommand(e), versionCommand(e), manCommand(),
 	)

@@ -23,8 +23,12 @@ func runCommand(e *env) *cobra.Command {
 With no configuration, the state is kept in a folder of the user's and events
 go to stdout. With no source, the host's mail logs are found. Logs that are
 named here replace the configured sources, and without --config they run apart
-from the system's configuration.`,
-		Example: "  bouncetail run /var/log/mail.log",
+from the system's configuration.
+
+The log - is stdin, which is read to its end. A pipe has no position to resume
+from: lines that are sent again count again, and those written while bouncetail
+is down are lost. Prefer a file or the journal, where each line counts once.`,
+		Example: "  bouncetail run /var/log/mail.log\n  docker logs --follow --since 0s postfix 2>&1 | bouncetail run -",
 		RunE: func(cmd *cobra.Command, args []string) error {
 			o.Logs = args
 			return run(cmd.Context(), e, o)

@@ -72,17 +72,24 @@ func atSocket[T any](stateDir string, fn func(path string) (T, error)) (none T, 
 }
 
 const (
+	// HealthPath answers as it does beside the metrics, but with the reason in JSON.
+	HealthPath = "/healthz"
 	backupPath = "/backup"
 	// maxBackups is how many copies of the state may wait on the disk for their readers, each for backupTime.
 	maxBackups = 2
 	backupTime = 15 * time.Minute
 )
 
-// WithSocketRoutes adds the routes that are for the commands alone: an export, and a copy of the state.
+// WithSocketRoutes adds the routes that are for the commands alone: the daemon's health, an export, and a copy of the state.
 func WithSocketRoutes(next http.Handler, s *service.Service, st *store.Store) http.Handler {
 	backups := semaphore.NewWeighted(maxBackups)
 	mux := http.NewServeMux()
 	mux.Handle("/", next)
+	mux.HandleFunc("GET "+HealthPath, func(w http.ResponseWriter, _ *http.Request) {
+		if err := s.Health(); err != nil {
+			fail(w, &Error{http.StatusServiceUnavailable, err.Error()})
+		}
+	})
 	mux.HandleFunc("GET "+exportPath, server{service: s}.export)
 	mux.HandleFunc("GET "+backupPath, func(w http.ResponseWriter, _ *http.Request) {
 		if !backups.TryAcquire(1) {

@@ -10,6 +10,7 @@ import (
 	"io"
 	"log/slog"
 	"os"
+	"slices"
 
 	"github.com/bouncetail/bouncetail/config"
 	"github.com/bouncetail/bouncetail/internal/agent"
@@ -18,6 +19,7 @@ import (
 	"github.com/bouncetail/bouncetail/internal/fleet"
 	"github.com/bouncetail/bouncetail/internal/stats"
 	"github.com/bouncetail/bouncetail/internal/store"
+	"github.com/bouncetail/bouncetail/internal/tailer"
 )
 
 // A setup is all that one configuration describes.
@@ -33,7 +35,7 @@ type Options struct {
 	// LoadConfig reads the configuration, at the start and at each reload.
 	LoadConfig    func() (*config.Config, error)
 	HasConfigFile bool
-	// Logs replace the configured sources, if there are any.
+	// Logs replace the configured sources, if there are any. The name "-" is stdin.
 	Logs []string
 	// Once ends the run when the logs are read and the sinks have everything.
 	Once bool
@@ -55,6 +57,8 @@ type daemon struct {
 	counters *stats.Counters
 	socket   listener
 	ports    ports
+	// stdin is nil unless it is one of the logs.
+	stdin *stdinSource
 }
 
 // Run serves until ctx ends, and reloads at each hangup.
@@ -76,11 +80,22 @@ func Run(ctx context.Context, o Options, hangups <-chan os.Signal) (err error) {
 	if !o.DryRun {
 		defer returnToOwner(d.stateDir)
 	}
-	err = d.serve(ctx, hangups)
-	if err == nil && o.Once && ctx.Err() != nil {
-		return errors.New("stopped before the end; run again to go on from here")
+	if slices.Contains(o.Logs, stdinArgument) {
+		d.Log.Info("stdin has no position to resume from: lines that are sent again count again, and those written while bouncetail is down are lost")
+		d.stdin = &stdinSource{pipe: tailer.NewStdin(os.Stdin)}
 	}
-	return err
+	err = d.serve(ctx, hangups)
+	switch {
+	case err != nil:
+		return err
+	case o.Once && ctx.Err() != nil && d.stdin != nil:
+		return errors.New("stopped before the end of stdin")
+	case o.Once && ctx.Err() != nil:
+		return errors.New("stopped before the end; run again to go on from here")
+	case d.stdin != nil:
+		return d.stdin.err
+	}
+	return nil
 }
 
 // serve runs an agent, and replaces it with a new one at each hangup for which
@@ -132,70 +147,85 @@ func (d *daemon) serve(ctx context.Context, hangups <-chan os.Signal) error {
 // prepare reads the configuration, builds all that it describes and binds its
 // ports. It leaves a running agent alone.
 func (d *daemon) prepare(ctx context.Context) (setup, error) {
-	o := setup{Options: agent.Options{Store: d.store, Counters: d.counters, Log: d.Log}}
+	s := setup{Options: agent.Options{Store: d.store, Counters: d.counters, Log: d.Log}}
 	var err error
-	if o.Config, err = d.LoadConfig(); err != nil {
-		return o, err
+	if s.Config, err = d.LoadConfig(); err != nil {
+		return s, err
 	}
-	if o.Config.StateDir != d.stateDir {
-		return o, errors.New("state_dir can change only with a restart")
+	if s.Config.StateDir != d.stateDir {
+		return s, errors.New("state_dir can change only with a restart")
 	}
-	if o.credentials, err = readCredentials(o.Config.API); err != nil {
-		return o, err
+	if s.credentials, err = readCredentials(s.Config.API); err != nil {
+		return s, err
 	}
-	o.token = cmp.Or(o.token, d.TrialToken)
-	if o.token == "" {
-		o.Config.API.Listen = ""
+	s.token = cmp.Or(s.token, d.TrialToken)
+	if s.token == "" {
+		s.Config.API.Listen = ""
 	}
-	if o.Classifier, err = LoadRules(o.Config.RulesDir); err != nil {
-		return o, err
+	if s.Classifier, err = LoadRules(s.Config.RulesDir); err != nil {
+		return s, err
 	}
-	if o.Sinks, err = newSinks(o.Config, d.store, !d.HasConfigFile || d.DryRun); err != nil {
-		return o, err
+	if s.Sinks, err = newSinks(s.Config, d.store, !d.HasConfigFile || d.DryRun); err != nil {
+		return s, err
 	}
-	for _, s := range o.Sinks {
-		if hasWeakSecret(s) {
-			o.Log.Warn(weakSecret, "sink", s.Name)
+	for _, sink := range s.Sinks {
+		if hasWeakSecret(sink) {
+			d.Log.Warn(weakSecret, "sink", sink.Name)
 		}
-	}
-	var known []string
-	if err := d.store.View(func(tx *store.Tx) { known = tx.Sources.Names() }); err != nil {
-		return o, err
 	}
 	if d.DryRun {
-		o.Config.Fleet = config.Fleet{}
+		s.Config.Fleet = config.Fleet{}
 	}
-	if o.node, err = newNode(o.Config.Fleet, d.Once, d.Log); err != nil {
-		return o, err
-	} else if o.node != nil {
-		source, sink := o.node.Parts()
-		o.Sources = append(o.Sources, source)
-		o.Sinks = append(o.Sinks, sink)
+	if s.node, err = newNode(s.Config.Fleet, d.Once, d.Log); err != nil {
+		return s, err
 	}
-	sources, err := chooseSources(ctx, o.Config, d.Logs, known, d.Log)
-	if err != nil {
-		return o, err
+	if s.node != nil {
+		source, sink := s.node.Parts()
+		s.Sources = append(s.Sources, source)
+		s.Sinks = append(s.Sinks, sink)
 	}
-	for _, c := range sources {
-		if err := d.addSource(&o, c); err != nil {
-			return o, fault.Invalid(err)
-		}
+	if err := d.addSources(ctx, &s); err != nil {
+		return s, err
 	}
-	return o, d.bind(o.Config)
+	return s, d.bind(s.Config)
 }
 
-func (d *daemon) addSource(o *setup, c config.Source) error {
+func (d *daemon) addSources(ctx context.Context, s *setup) error {
+	var known []string
+	if err := d.store.View(func(tx *store.Tx) { known = tx.Sources.Names() }); err != nil {
+		return err
+	}
+	chosen, err := chooseSources(ctx, s.Config, d.Logs, known, d.Log)
+	if err != nil {
+		return err
+	}
+	for _, c := range chosen {
+		if err := d.addSource(s, c); err != nil {
+			return fault.Invalid(err)
+		}
+	}
+	if d.stdin != nil {
+		source, err := d.stdin.source(s.Config, len(s.Sources) > 0 && !d.Once)
+		if err != nil {
+			return fault.Invalid(err)
+		}
+		s.Sources = append(s.Sources, source)
+	}
+	return nil
+}
+
+func (d *daemon) addSource(s *setup, c config.Source) error {
 	if !isMailbox(c) {
-		s, err := NewSource(o.Config, c, d.Once, d.Log)
-		o.Sources = append(o.Sources, s)
+		source, err := NewSource(s.Config, c, d.Once, d.Log)
+		s.Sources = append(s.Sources, source)
 		return err
 	}
 	m, err := newMailboxSource(c, d.Once, d.Log)
 	if err != nil {
 		return err
 	}
-	o.mailboxes = append(o.mailboxes, m)
-	o.Sources = append(o.Sources, m.source())
+	s.mailboxes = append(s.mailboxes, m)
+	s.Sources = append(s.Sources, m.source())
 	return nil
 }
 
@@ -212,9 +242,11 @@ func (d *daemon) addresses(cfg *config.Config) []string {
 
 func (d *daemon) bind(cfg *config.Config) error {
 	for _, address := range d.addresses(cfg) {
-		if err := d.ports.open(address); err != nil && d.HasConfigFile {
+		err := d.ports.open(address)
+		if err != nil && d.HasConfigFile {
 			return fmt.Errorf("%w; free the port, or change its listen key", err)
-		} else if err != nil {
+		}
+		if err != nil {
 			d.Log.Warn("going on without this port", "error", err)
 		}
 	}

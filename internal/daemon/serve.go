@@ -79,6 +79,7 @@ func (d *daemon) runAgent(ctx context.Context, s setup) error {
 			return err
 		}
 	}
+	stopped := ctx.Err
 	ctx, stop := context.WithCancel(ctx)
 	g, ctx := errgroup.WithContext(ctx)
 	g.Go(func() error {
@@ -139,7 +140,7 @@ func (d *daemon) runAgent(ctx context.Context, s setup) error {
 		background(func() { summary.printWhenCaughtUp(ctx) })
 	}
 	err = g.Wait()
-	if err == nil && d.Terminal != nil && d.Once {
+	if err == nil && d.Terminal != nil && (d.Once || stopped() == nil) {
 		return summary.printAtEnd(ctx)
 	}
 	return err

@@ -51,13 +51,13 @@ func chooseSources(ctx context.Context, cfg *config.Config, named, known []strin
 	return append(found, cfg.Sources...), nil
 }
 
-// namedSources makes sources of the logs on the command line. A shell's mail.log*
+// namedSources makes sources of the files on the command line. A shell's mail.log*
 // also names the rotated files, which the live one covers.
 func namedSources(logs []string) ([]config.Source, error) {
 	var paths, covered []string
 	for _, name := range logs {
-		if name == "-" {
-			return nil, fault.Invalidf("run cannot resume in stdin: name the log, or use 'bouncetail scan'")
+		if name == stdinArgument {
+			continue
 		}
 		path, err := filepath.Abs(name)
 		if err != nil {

@@ -39,6 +39,10 @@ func (s summary) printWhenCaughtUp(ctx context.Context) {
 		now, err := s.service.Status(ctx)
 		if err == nil && caughtUp(now) {
 			s.print(now)
+			fmt.Fprintln(s.Terminal, "Following the logs; Ctrl-C stops.")
+			if s.link != "" {
+				fmt.Fprintf(s.Terminal, "\nDashboard: %s\n", s.link)
+			}
 			return
 		}
 	}
@@ -68,12 +72,6 @@ func (s summary) print(now service.Status) {
 		b.WriteString("This is a dry run: nothing was stored or sent.\n")
 	} else if len(now.Alerts) > 0 {
 		fmt.Fprintf(&b, "%s: see 'bouncetail status'.\n", display.Plural(len(now.Alerts), "open alert"))
-	}
-	if !s.Once {
-		b.WriteString("Following the logs; Ctrl-C stops.\n")
-	}
-	if s.link != "" {
-		fmt.Fprintf(&b, "\nDashboard: %s\n", s.link)
 	}
 	fmt.Fprint(s.Terminal, b.String())
 }
