@@ -1,15 +1,21 @@
 VERSION ?= $(shell git describe --tags --match 'v[0-9]*' --dirty 2>/dev/null || git log -1 --format=0.0.0+%ct.g%h 2>/dev/null || echo 0.0.0)
 ARCHES ?= amd64 arm64
 DIST ?= dist
+BINARY ?= bouncetail
+# Builds of one commit are alike to the byte.
+export SOURCE_DATE_EPOCH ?= $(shell git log -1 --format=%ct 2>/dev/null || date +%s)
 GOLANGCI_LINT ?= $(shell command -v golangci-lint || echo "$$(go env GOPATH)/bin/golangci-lint")
 
-.PHONY: build packages test lint apidiff check bench soak stories
+.PHONY: build packages image test lint apidiff check bench soak stories
 
 build:
-	CGO_ENABLED=0 go build -trimpath -ldflags "-s -w -X main.version=$(VERSION)" -o bouncetail ./cmd/bouncetail
+	CGO_ENABLED=0 go build -trimpath -ldflags "-s -w -X main.version=$(VERSION)" -o '$(BINARY)' ./cmd/bouncetail
 
 packages:
 	packaging/build.sh '$(VERSION)' '$(DIST)' $(ARCHES)
+
+image:
+	go run ./packaging/image '$(DIST)/bouncetail-image.tar' '$(VERSION)' $(ARCHES)
 
 test:
 	go test ./...

@@ -14,11 +14,10 @@ shift 2
 
 STAGE=$(mktemp -d)
 trap 'rm -rf "$STAGE"' EXIT
-SOURCE_DATE_EPOCH=${SOURCE_DATE_EPOCH:-$(git log -1 --format=%ct 2>/dev/null || date +%s)}
-export VERSION STAGE SOURCE_DATE_EPOCH
+export VERSION STAGE
 
 build() {
-	CGO_ENABLED=0 go build -trimpath -ldflags "-s -w -X main.version=$VERSION" -o "$STAGE/bouncetail" ./cmd/bouncetail
+	make -s build VERSION="$VERSION" BINARY="$STAGE/bouncetail"
 }
 
 build

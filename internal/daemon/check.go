@@ -22,6 +22,9 @@ import (
 // SystemConfig is the configuration file of the packaged service.
 const SystemConfig = "/etc/bouncetail/config.toml"
 
+// inImage reports whether this is the container image, where advice about the packaged service would mislead.
+func inImage() bool { return os.Getenv("BOUNCETAIL_IMAGE") != "" }
+
 // A Checked configuration is what config check prints.
 type Checked struct {
 	File     string   `json:"file"`
@@ -69,7 +72,8 @@ func Check(ctx context.Context, file string, load func(file string) (*config.Con
 func (c *Checked) checkSinks(cfg *config.Config) error {
 	for _, sink := range cfg.Sinks {
 		c.Sinks = append(c.Sinks, sink.Name)
-		if c.File == SystemConfig && sink.Path != "" && !strings.HasPrefix(sink.Path, cfg.StateDir+"/") {
+		writable := sink.Path == "" || strings.HasPrefix(sink.Path, cfg.StateDir+"/") || strings.HasPrefix(sink.Path, "/dev/")
+		if c.File == SystemConfig && !writable && !inImage() {
 			c.warn("sink %s: the service can write there only after 'systemctl edit bouncetail' with [Service] ReadWritePaths=%s", sink.Name, filepath.Dir(sink.Path))
 		}
 		if cfg.Fleet.Role == "edge" && sink.Path == "" {
@@ -136,10 +140,17 @@ func accessRemedy(path, name string) string {
 			continue
 		}
 		gid := info.Sys().(*syscall.Stat_t).Gid
-		if group, err := user.LookupGroupId(strconv.Itoa(int(gid))); err == nil && gid != 0 && info.Mode()&0o040 != 0 {
+		groupReads := info.Mode()&0o040 != 0
+		if groupReads && inImage() {
+			return fmt.Sprintf("give the container group %d, with group_add in Compose or supplementalGroups in a pod", gid)
+		}
+		if group, err := user.LookupGroupId(strconv.Itoa(int(gid))); err == nil && gid != 0 && groupReads {
 			return fmt.Sprintf("run 'usermod -aG %s %s' and restart the service", group.Name, name)
 		}
 		break
+	}
+	if inImage() {
+		return "no group may read it: have it written with mode 0640, and give the container its group"
 	}
 	return `no group may read it: use a source of type "journal" with group systemd-journal, or give the service the drop-in ` +
 		"[Service] AmbientCapabilities=CAP_DAC_READ_SEARCH and CapabilityBoundingSet=CAP_DAC_READ_SEARCH, which this check cannot see"
