@@ -61,7 +61,7 @@ func (c *Classifier) Classify(r Reply) Verdict {
 	}
 	rd := c.readings.Get().(*reading)
 	defer c.readings.Put(rd)
-	v, _ := c.judge(rd, &r)
+	v, _ := c.verdictOn(rd, &r)
 	return v
 }
 
@@ -69,7 +69,7 @@ func (c *Classifier) Classify(r Reply) Verdict {
 func (c *Classifier) Explain(r Reply) Explanation {
 	rd := c.readings.Get().(*reading)
 	defer c.readings.Put(rd)
-	v, p := c.judge(rd, &r)
+	v, p := c.verdictOn(rd, &r)
 	e := Explanation{
 		Verdict:      v,
 		Phase:        rd.phase,
@@ -120,8 +120,8 @@ func (c *Classifier) delivered(r *Reply) Verdict {
 	return v
 }
 
-// judge reads r into rd, and returns the verdict and the pattern behind it.
-func (c *Classifier) judge(rd *reading, r *Reply) (Verdict, pattern) {
+// verdictOn reads r into rd, and returns the verdict and the pattern behind it.
+func (c *Classifier) verdictOn(rd *reading, r *Reply) (Verdict, pattern) {
 	rd.read(r, c.lexicon)
 	if r.Status == StatusSent || r.Status == "" && rd.succeeded() {
 		sent := *r

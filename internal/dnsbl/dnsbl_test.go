@@ -110,7 +110,7 @@ func TestAZoneIsTestedOnceInAWhile(t *testing.T) {
 		t.Errorf("for the other family got %+v", got)
 	}
 	s.Set()
-	c.zones[0].tested[ipv4] = verdict{until: time.Now().Add(-time.Second)}
+	c.zones[0].tested[ipv4] = testResult{until: time.Now().Add(-time.Second)}
 	if got := check(t, c, ip4).Zones[0]; got.Result != unknown {
 		t.Errorf("after the zone closed got %+v", got)
 	}

@@ -47,19 +47,19 @@ type zone struct {
 	resolver *net.Resolver
 
 	mu     sync.Mutex
-	tested map[family]verdict
+	tested map[family]testResult
 	// hasListedIPv6 is set once the zone has listed an IPv6 address other than its test entry.
 	hasListedIPv6 atomic.Bool
 }
 
-// A verdict is how a zone did on the test entries of a family.
-type verdict struct {
+// A testResult is how a zone did on the test entries of a family.
+type testResult struct {
 	fault error
 	until time.Time
 }
 
 func newZone(name string, resolver *net.Resolver) *zone {
-	z := &zone{name: strings.ToLower(strings.TrimSuffix(name, ".")), resolver: resolver, tested: map[family]verdict{}}
+	z := &zone{name: strings.ToLower(strings.TrimSuffix(name, ".")), resolver: resolver, tested: map[family]testResult{}}
 	if m := keyedZone.FindStringSubmatch(z.name); m != nil {
 		z.key = regexp.MustCompile("(?i)" + regexp.QuoteMeta(m[1]))
 	}
@@ -123,7 +123,7 @@ func (z *zone) test(ctx context.Context, f family) error {
 	if err != nil {
 		return err
 	}
-	v = verdict{until: time.Now().Add(retestAfter)}
+	v = testResult{until: time.Now().Add(retestAfter)}
 	switch {
 	case len(never) > 0:
 		v.fault = fmt.Errorf("the zone lists %s, which none may: it has probably closed", f.never)

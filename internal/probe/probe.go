@@ -77,11 +77,11 @@ func New(c *classifier.Classifier, o Options) (*Prober, error) {
 // probe makes one try at an address.
 func (p *Prober) probe(ctx context.Context, a Address) Result {
 	if p.server != "" {
-		return p.judge(a, p.call(ctx, p.server, p.server, a))
+		return p.resultOf(a, p.call(ctx, p.server, p.server, a))
 	}
 	hosts, implicit, failure := p.exchangers(ctx, a.domain)
 	if len(hosts) == 0 {
-		return p.judge(a, answer{Reply: failure})
+		return p.resultOf(a, answer{Reply: failure})
 	}
 	var best answer
 	for _, host := range hosts {
@@ -95,7 +95,7 @@ func (p *Prober) probe(ctx context.Context, a Address) Result {
 		for _, ip := range ips {
 			got := p.call(ctx, host, ip.String(), a)
 			if got.Phase == classifier.PhaseRcpt && got.Code != 0 {
-				return p.judge(a, got)
+				return p.resultOf(a, got)
 			}
 			// A server's own words say more than a backup host's silence.
 			if best.Code == 0 {
@@ -103,7 +103,7 @@ func (p *Prober) probe(ctx context.Context, a Address) Result {
 			}
 		}
 	}
-	return p.judge(a, best)
+	return p.resultOf(a, best)
 }
 
 // call asks one host, again without TLS if the handshake fails.

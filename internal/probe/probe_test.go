@@ -239,7 +239,7 @@ func TestFindingTheMX(t *testing.T) {
 func TestEachMXIsPaced(t *testing.T) {
 	b := newBench(t, Options{})
 	for _, mx := range []string{"a", "b", "a", "b", "a"} {
-		b.pace(t.Context(), mx)
+		b.awaitTurn(t.Context(), mx)
 	}
 	if b.elapsed != 2*interval {
 		t.Errorf("three calls to one MX and two to another took %s", b.elapsed)

@@ -29,7 +29,7 @@ type Result struct {
 	Random string `json:"random_address,omitempty"`
 }
 
-func (p *Prober) judge(a Address, got answer) Result {
+func (p *Prober) resultOf(a Address, got answer) Result {
 	r := Result{Address: a.given, MX: got.MX, Reply: display.Line(got.Text), Finding: Unknown}
 	r.Explanation = p.explain(a.path(), got.Reply)
 	switch {

@@ -49,8 +49,8 @@ func (p *Prober) Probe(ctx context.Context, addresses []Address, waiting func(Re
 	}
 }
 
-// pace waits until the MX may be called again.
-func (p *Prober) pace(ctx context.Context, mx string) {
+// awaitTurn waits until the MX may be called again.
+func (p *Prober) awaitTurn(ctx context.Context, mx string) {
 	p.sleep(ctx, p.called[mx].Add(interval).Sub(p.now()))
 	p.called[mx] = p.now()
 }

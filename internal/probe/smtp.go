@@ -37,7 +37,7 @@ func taken(r classifier.Reply) bool {
 
 // converse holds one conversation with the MX called name, at host.
 func (p *Prober) converse(ctx context.Context, name, host string, a Address, useTLS bool) answer {
-	p.pace(ctx, name)
+	p.awaitTurn(ctx, name)
 	ctx, cancel := context.WithTimeout(ctx, p.timeout)
 	defer cancel()
 	dialer := net.Dialer{Timeout: connectTimeout, Resolver: p.resolver}

@@ -20,9 +20,9 @@ const (
 	sweepInterval = 30 * time.Second       // between rescans that nothing calls for
 	minPause      = 5 * time.Millisecond   // between passes, to gather a busy log's lines
 
-	settle    = 3 * time.Second // until half a line or half an archive is final
-	grace     = time.Minute     // until a quiet rotated file is closed
-	retention = 24 * time.Hour  // until a vanished stream is forgotten
+	finalAfter = 3 * time.Second // until half a line or half an archive is final
+	grace      = time.Minute     // until a quiet rotated file is closed
+	retention  = 24 * time.Hour  // until a vanished stream is forgotten
 
 	maxOpen    = 128          // further files are closed, and read at rescans only
 	maxFiles   = 4096         // older files are left out, and reported as a problem
@@ -78,10 +78,11 @@ func (f File) Check() ([]string, error) {
 // A follower is the state of one call of Follow.
 type follower struct {
 	File
-	ctx    context.Context
-	send   func(Chunk) error
-	now    func() time.Time
-	settle time.Duration
+	ctx  context.Context
+	send func(Chunk) error
+	now  func() time.Time
+	// finalAfter is the constant of that name, except in tests.
+	finalAfter time.Duration
 
 	streams  []*stream // in the order in which they were found
 	files    []*file   // oldest first
@@ -108,7 +109,7 @@ func newFollower(ctx context.Context, f File, cursor []byte, send func(Chunk) er
 	}
 	f.Path, f.Log = path, cmp.Or(f.Log, slog.Default())
 	return &follower{
-		File: f, ctx: ctx, send: send, now: time.Now, settle: settle,
+		File: f, ctx: ctx, send: send, now: time.Now, finalAfter: finalAfter,
 		streams: streams, skipping: f.FromEnd && len(cursor) == 0, behind: true,
 	}, nil
 }
@@ -119,10 +120,10 @@ func (t *follower) close() {
 	}
 }
 
-// once reads everything, and waits only for files that have to settle.
+// once reads everything, and waits only for files that may not be final yet.
 func (t *follower) once() error {
-	// A file that keeps being written to never settles.
-	deadline := t.now().Add(2 * t.settle)
+	// A file that keeps being written to is never final.
+	deadline := t.now().Add(2 * t.finalAfter)
 	for {
 		if _, err := t.pass(true); err != nil {
 			return err
@@ -138,7 +139,7 @@ func (t *follower) once() error {
 
 func (t *follower) follow() error {
 	w := newWaker()
-	defer w.watch(nil)
+	defer w.wakeOn(nil)
 	timer := time.NewTimer(0)
 	defer timer.Stop()
 	var sweepAt time.Time
@@ -160,7 +161,7 @@ func (t *follower) follow() error {
 		}
 		if rescanned {
 			sweepAt, interval = t.now().Add(sweepInterval), pollInterval
-			if !t.Poll && w.watch(t.watchList()) {
+			if !t.Poll && w.wakeOn(t.watchList()) {
 				interval = watchInterval
 			}
 		}

@@ -72,14 +72,14 @@ func TestWakersShareANameAndOutliveEachOther(t *testing.T) {
 	}
 	for range 3 {
 		a, b := newWaker(), newWaker()
-		if !a.watch(names) || !b.watch(names) {
+		if !a.wakeOn(names) || !b.wakeOn(names) {
 			t.Skip("no inotify")
 		}
 		woken(b)
-		a.watch(nil)
+		a.wakeOn(nil)
 		r.log("mail.log", 1)
 		woken(b)
-		b.watch(nil)
+		b.wakeOn(nil)
 	}
 }
 

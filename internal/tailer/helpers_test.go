@@ -137,7 +137,7 @@ func (r *rig) pass(rescan bool) {
 		})
 		r.must(err)
 		r.tailer.now = func() time.Time { return time.Now().Add(r.ahead) }
-		r.tailer.settle = grace / 2 // out of reach of a slow machine
+		r.tailer.finalAfter = grace / 2 // out of reach of a slow machine
 		rescan = true
 	}
 	_, err = r.tailer.pass(rescan)

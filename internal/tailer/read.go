@@ -163,7 +163,7 @@ func (t *follower) finish(f *file, v *view, rest []byte, end error) error {
 	damaged := !errors.Is(end, io.EOF)
 	unfinished := len(bytes.TrimLeft(rest, "\x00")) > 0 && !f.live
 	switch {
-	case (damaged || unfinished && !f.compressed()) && !t.quiet(f, t.settle):
+	case (damaged || unfinished && !f.compressed()) && !t.quiet(f, t.finalAfter):
 		f.waiting = true // the writer or the compressor may not be done
 	case damaged:
 		t.gap("archive is damaged; the lines after the damage are lost", "file", f.path, "err", end)
@@ -203,7 +203,7 @@ func (t *follower) mayContinue(f *file, rest []byte) bool {
 	end := f.stream.offset + int64(len(rest))
 	return slices.ContainsFunc(t.files, func(g *file) bool {
 		return g != f && !g.compressed() && len(f.head) > 0 && g.head.extends(f.head) &&
-			(g.length() > end || g.length() == end && !t.quiet(g, t.settle))
+			(g.length() > end || g.length() == end && !t.quiet(g, t.finalAfter))
 	})
 }
 

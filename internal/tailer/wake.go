@@ -25,10 +25,10 @@ func (w *waker) nudge() {
 	}
 }
 
-// watch replaces the names that wake w, and reports whether events can be
+// wakeOn replaces the names that wake w, and reports whether events can be
 // expected for all of them. Every watch is made anew, because one on a folder
 // that was replaced goes deaf without notice.
-func (w *waker) watch(names []string) bool {
+func (w *waker) wakeOn(names []string) bool {
 	feeds.Lock()
 	defer feeds.Unlock()
 	for _, name := range w.names {

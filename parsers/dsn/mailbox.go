@@ -99,15 +99,15 @@ func (m *mailbox) Read(p []byte) (int, error) {
 		if m.line = m.next(); len(m.line) == 0 {
 			return 0, m.err
 		}
-		m.watch(m.line)
+		m.trackMultipart(m.line)
 	}
 	n := copy(p, m.line)
 	m.line = m.line[n:]
 	return n, nil
 }
 
-// watch notes where the message's multipart is declared and where it is closed.
-func (m *mailbox) watch(line []byte) {
+// trackMultipart notes where the message's multipart is declared and where it is closed.
+func (m *mailbox) trackMultipart(line []byte) {
 	line = bytes.TrimSpace(line)
 	switch {
 	case len(line) == 0:

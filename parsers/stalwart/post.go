@@ -90,8 +90,8 @@ func tooManyTokens(data []byte) bool {
 	return true
 }
 
-// rank orders the events of one instant. Stamps are whole seconds, and a try must end last.
-func rank(name string) int8 {
+// rankInSecond orders the events of one instant. Stamps are whole seconds, and a try must end last.
+func rankInSecond(name string) int8 {
 	switch name {
 	case rescheduled:
 		return 1

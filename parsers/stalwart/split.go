@@ -118,7 +118,7 @@ func locateEvent(raw []byte, end int64, position int32) located {
 	}
 	_ = json.Unmarshal(raw, &envelope) // Parse says what is wrong with it.
 	return located{
-		second: envelope.CreatedAt.Unix(), rank: rank(envelope.Type),
+		second: envelope.CreatedAt.Unix(), rank: rankInSecond(envelope.Type),
 		offset: end - int64(len(raw)), size: int32(len(raw)), position: position,
 	}
 }

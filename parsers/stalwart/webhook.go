@@ -63,7 +63,7 @@ func (w *Webhook) Parse(body []byte, seen func(fingerprint string) bool, fn func
 		}
 	}
 	slices.SortStableFunc(posts, func(a, b *post) int {
-		return cmp.Or(a.time.Compare(b.time), cmp.Compare(rank(a.result.Type), rank(b.result.Type)))
+		return cmp.Or(a.time.Compare(b.time), cmp.Compare(rankInSecond(a.result.Type), rankInSecond(b.result.Type)))
 	})
 	for _, p := range posts {
 		switch r := p.result; {

@@ -6,9 +6,9 @@ import (
 	"slices"
 )
 
-// account finds out which streams are live and which have vanished, reports
-// those that took lines with them, and drops those that are long gone.
-func (t *follower) account() {
+// reconcileStreams finds out which streams are live and which have vanished,
+// reports those that took lines with them, and drops those that are long gone.
+func (t *follower) reconcileStreams() {
 	live := make(map[*stream]bool, len(t.files))
 	sure := t.listing.problem == nil || errors.Is(t.listing.problem, fs.ErrNotExist)
 	for _, f := range t.files {

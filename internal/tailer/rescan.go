@@ -24,7 +24,7 @@ func (t *follower) rescan() error {
 	held := 0
 	var ready []*file
 	for _, f := range slices.Backward(t.files) {
-		if f.fd == nil && !f.due && !f.shadowed && (!f.waiting || !t.quiet(f, t.settle)) {
+		if f.fd == nil && !f.due && !f.shadowed && (!f.waiting || !t.quiet(f, t.finalAfter)) {
 			continue
 		}
 		err := f.note(t.now())
@@ -54,7 +54,7 @@ func (t *follower) rescan() error {
 	if t.skipping {
 		t.endSkipping()
 	}
-	t.account()
+	t.reconcileStreams()
 	return nil
 }
 
