@@ -44,18 +44,8 @@ func compose(e sinks.Event) (*letter, error) {
 }
 
 func describe(a sinks.Alert, resolved bool) *letter {
-	what := "Alert (" + a.Severity + ")"
-	if resolved {
-		what = "Resolved"
-	}
-	if a.Test {
-		what = "[TEST, simulated] " + what
-	}
-	if a.Host != "" {
-		what += " on " + a.Host
-	}
 	summary := post.Line(cmp.Or(a.Summary, a.Key), maxField)
-	l := &letter{Subject: post.Line(what+": "+summary, maxSubject), Text: summary + "\n\n"}
+	l := &letter{Subject: post.Line(post.Heading(a, resolved)+": "+summary, maxSubject), Text: summary + "\n\n"}
 	if !resolved && a.Remedy != "" {
 		l.Text += post.Line(a.Remedy, maxField) + "\n\n"
 	}

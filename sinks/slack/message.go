@@ -35,7 +35,8 @@ type plainText struct {
 
 // add appends a line, unless value is empty. Lines share a block while they fit.
 func (m *message) add(label, value string) {
-	if value = post.Line(value, maxField); value == "" {
+	value = post.Line(value, maxField)
+	if value == "" {
 		return
 	}
 	line := escape(label + value)
@@ -105,22 +106,16 @@ func digest(m *message, d struct{ Text string }) {
 }
 
 func raised(m *message, a sinks.Alert) {
-	headline(m, "Alert ("+a.Severity+")", a)
+	headline(m, post.Heading(a, false), a)
 	m.add("Providers: ", strings.Join(a.Providers, ", "))
 	m.add("Sample reply: ", a.Sample)
 	m.add("Remedy: ", a.Remedy)
 }
 
-func resolved(m *message, a sinks.Alert) { headline(m, "Resolved", a) }
+func resolved(m *message, a sinks.Alert) { headline(m, post.Heading(a, true), a) }
 
-func headline(m *message, what string, a sinks.Alert) {
-	if a.Test {
-		what = "[TEST, simulated] " + what
-	}
-	if a.Host != "" {
-		what += " on " + a.Host
-	}
-	m.add("", what+": "+cmp.Or(a.Summary, a.Key))
+func headline(m *message, heading string, a sinks.Alert) {
+	m.add("", heading+": "+cmp.Or(a.Summary, a.Key))
 }
 
 func added(m *message, e entry) {

@@ -48,3 +48,18 @@ func Line(text string, limit int) string {
 	}
 	return strings.ToValidUTF8(line[:limit-len(more)], "") + more
 }
+
+// Heading returns the words that go before an alert's summary in a message for people.
+func Heading(a sinks.Alert, resolved bool) string {
+	heading := "Alert (" + a.Severity + ")"
+	if resolved {
+		heading = "Resolved"
+	}
+	if a.Test {
+		heading = "[TEST, simulated] " + heading
+	}
+	if a.Host != "" {
+		heading += " on " + a.Host
+	}
+	return heading
+}
