@@ -85,10 +85,9 @@ func (c *Config) check() problems {
 	p.atLeast("max_backlog", c.MaxBacklog, 10)
 	p.listen("metrics.listen", c.Metrics.Listen)
 	p.listen("enforce.listen", c.Enforce.Listen)
-	if l := slices.DeleteFunc([]string{c.Metrics.Listen, c.Enforce.Listen, c.API.Listen}, func(s string) bool { return s == "" }); len(l) > 1 {
-		if slices.Sort(l); len(slices.Compact(slices.Clone(l))) < len(l) {
-			p.add("listen", "metrics, api and enforce each need an address of their own")
-		}
+	same := func(a, b string) bool { return a != "" && a == b }
+	if same(c.Metrics.Listen, c.Enforce.Listen) || same(c.Metrics.Listen, c.API.Listen) || same(c.Enforce.Listen, c.API.Listen) {
+		p.add("listen", "metrics, api and enforce each need an address of their own")
 	}
 	return p
 }

@@ -109,7 +109,9 @@ func (c *Config) complete(dir string) {
 	}
 	for i := range c.Sources {
 		s := &c.Sources[i]
-		s.Type, s.Format, s.Start = cmp.Or(s.Type, "file"), cmp.Or(s.Format, "auto"), cmp.Or(s.Start, "beginning")
+		s.Type = cmp.Or(s.Type, "file")
+		s.Format = cmp.Or(s.Format, "auto")
+		s.Start = cmp.Or(s.Start, "beginning")
 		// INBOX is the one name of a mailbox whose case does not matter (RFC 3501, 5.1).
 		if s.Type == "imap" && (s.Mailbox == "" || strings.EqualFold(s.Mailbox, "INBOX")) {
 			s.Mailbox = "INBOX"

@@ -67,8 +67,9 @@ func (p *problems) dnsbl(c DNSBL) {
 			p.add("dnsbl.zones", "number %d is not a domain name", i+1) // It may hold a key.
 		}
 	}
-	_, withPort := netip.ParseAddrPort(c.Resolver)
-	if _, bare := netip.ParseAddr(c.Resolver); c.Resolver != "" && withPort != nil && bare != nil {
+	_, errWithPort := netip.ParseAddrPort(c.Resolver)
+	_, errWithoutPort := netip.ParseAddr(c.Resolver)
+	if c.Resolver != "" && errWithPort != nil && errWithoutPort != nil {
 		p.add("dnsbl.resolver", `%q is not an address: write "127.0.0.1" or "127.0.0.1:5353"`, c.Resolver)
 	}
 	p.atMost("dnsbl.timeout", c.Timeout, 30*time.Second)

@@ -73,17 +73,23 @@ func (h Host) find(paths []string) (found string, readable bool) {
 	for _, path := range paths {
 		path = filepath.Join(h.Root, path)
 		files, err := tailer.File{Path: path}.Check()
-		if errors.Is(err, fs.ErrPermission) {
-			// In a closed folder, only the folder's own time shows that logs are rotated.
-			if _, err := os.Stat(path); err == nil && !stale(path) || err != nil && !stale(filepath.Dir(path)) {
-				return path, false
-			}
+		if errors.Is(err, fs.ErrPermission) && closedLogIsInUse(path) {
+			return path, false
 		}
 		if slices.ContainsFunc(files, func(file string) bool { return !stale(file) }) {
 			return path, true
 		}
 	}
 	return "", false
+}
+
+// closedLogIsInUse reports whether a log that this user cannot read may still be written to.
+func closedLogIsInUse(path string) bool {
+	if _, err := os.Stat(path); err != nil {
+		// In a closed folder, only the folder's own time shows that logs are rotated.
+		return !stale(filepath.Dir(path))
+	}
+	return !stale(path)
 }
 
 // stale reports whether a file is known to be out of use.

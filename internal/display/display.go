@@ -26,7 +26,8 @@ func Line(s string) string {
 func Clip(s string, n int) string {
 	count, cut := 0, 0
 	for i := range s {
-		if count++; count == n {
+		count++
+		if count == n {
 			cut = i
 		} else if count > n {
 			return Line(s[:cut]) + "…"
@@ -42,12 +43,15 @@ func Wrap(s string, width int) []string {
 	for word := range strings.FieldsSeq(Line(s)) {
 		runes := []rune(word)
 		if len(line) > 0 && len(line)+1+len(runes) > width {
-			lines, line = append(lines, string(line)), nil
+			lines = append(lines, string(line))
+			line = nil
 		} else if len(line) > 0 {
 			line = append(line, ' ')
 		}
-		for line = append(line, runes...); len(line) > width; line = line[width:] {
+		line = append(line, runes...)
+		for len(line) > width {
 			lines = append(lines, string(line[:width]))
+			line = line[width:]
 		}
 	}
 	if len(line) > 0 {

@@ -98,7 +98,8 @@ func (rd *reading) setDate(b *builder, fields []field) {
 			}
 			b.CreatedAt = time.Time{}
 			b.note("date: " + f.value)
-			if b.Recipient != "" && rd.Rules != nil {
+			// A caller without rules wants only the addresses, and so no word about dates.
+			if rd.Rules != nil {
 				rd.warnOnce("date "+f.column, fmt.Sprintf(
 					"column %s has dates without one clear reading, such as %s; they go into the note, so write them like 2030-12-31 to keep them",
 					quote(f.column), quote(f.value)))

@@ -66,7 +66,8 @@ func (t *layout) findHeader(sample []line, candidates string) {
 	named, data := false, false
 	for _, l := range sample[:min(len(sample), titleLines)] {
 		if strings.Contains(l.text, "@") {
-			if data = true; named {
+			data = true
+			if named {
 				return
 			}
 			continue
@@ -82,7 +83,11 @@ func (t *layout) findHeader(sample []line, candidates string) {
 				names[i] = meaning(cell)
 			}
 			if len(cells) > max(1, len(t.header)) && slices.Contains(names, "recipient") {
-				t.sep, t.start, t.header, t.names, named = sep, l.number+1, cells, names, true
+				named = true
+				t.sep = sep
+				t.start = l.number + 1
+				t.header = cells
+				t.names = names
 				t.titles = cells
 				t.ours = isOurs(func(name string) bool { return slices.Contains(names, name) })
 			}
@@ -149,7 +154,8 @@ func (t *layout) findColumn(sample []line) error {
 	case len(found) == 0 && t.start == 0:
 		return errNoAddress
 	case len(found) == 1:
-		if t.column = found[0]; t.header == nil && meaning(at(above, t.column)) == "sender" {
+		t.column = found[0]
+		if t.header == nil && meaning(at(above, t.column)) == "sender" {
 			return errors.New("the only addresses are those of senders: to import them, head their column recipient")
 		}
 	}

@@ -90,13 +90,17 @@ func (t *layout) read(rd *reading, l line, rest *lineReader) (Row, bool) {
 // join reads a record with a quoted cell that runs on from the first line. If the
 // quote is not properly closed, the following lines are left to be rows themselves.
 func (t *layout) join(first line, rest *lineReader) ([]string, error) {
-	parts, size, quotes := []string{first.text}, len(first.text), strings.Count(first.text, `"`)
+	parts := []string{first.text}
+	size := len(first.text)
+	quotes := strings.Count(first.text, `"`)
 	for quotes%2 == 1 && len(parts) <= maxSpan && size <= maxRecord {
 		l, ok := rest.peek(len(parts) - 1)
 		if !ok || l.tooLong {
 			break
 		}
-		parts, size, quotes = append(parts, l.text), size+len(l.text), quotes+strings.Count(l.text, `"`)
+		parts = append(parts, l.text)
+		size += len(l.text)
+		quotes += strings.Count(l.text, `"`)
 	}
 	cells, err := t.split(strings.Join(parts, "\n"))
 	if err != nil || quotes%2 == 1 {

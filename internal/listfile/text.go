@@ -51,7 +51,8 @@ func (n normalizer) Transform(dst, src []byte, atEOF bool) (nDst, nSrc int, err 
 		case !atEOF && (!utf8.FullRune(rest) || string(rest) == "\r"):
 			return nDst, nSrc, transform.ErrShortSrc
 		case r == '\r':
-			if r = '\n'; len(rest) > 1 && rest[1] == '\n' {
+			r = '\n'
+			if len(rest) > 1 && rest[1] == '\n' {
 				size++
 			}
 		case r == utf8.RuneError && size == 1:
@@ -92,12 +93,7 @@ type lineReader struct {
 func (lr *lineReader) peek(i int) (line, bool) {
 	for len(lr.ahead) <= i && lr.err == nil {
 		var text []byte
-		for lr.err = bufio.ErrBufferFull; errors.Is(lr.err, bufio.ErrBufferFull); {
-			var part []byte
-			if part, lr.err = lr.r.ReadSlice('\n'); len(text) <= maxRecord {
-				text = append(text, part...)
-			}
-		}
+		text, lr.err = readLine(lr.r)
 		// A line that an error cut short may spell someone else's address.
 		if len(text) == 0 || lr.failure() != nil {
 			break
@@ -115,13 +111,28 @@ func (lr *lineReader) peek(i int) (line, bool) {
 	return lr.ahead[i], true
 }
 
+// readLine reads through the next newline. It keeps little more than maxRecord bytes.
+func readLine(r *bufio.Reader) ([]byte, error) {
+	var text []byte
+	for {
+		part, err := r.ReadSlice('\n')
+		if len(text) <= maxRecord {
+			text = append(text, part...)
+		}
+		if !errors.Is(err, bufio.ErrBufferFull) {
+			return text, err
+		}
+	}
+}
+
 // skip drops n lines that have been peeked at.
 func (lr *lineReader) skip(n int) { lr.ahead = lr.ahead[n:] }
 
 // all yields the remaining lines, but for filler.
 func (lr *lineReader) all(yield func(line) bool) {
 	for l, ok := lr.peek(0); ok; l, ok = lr.peek(0) {
-		if lr.skip(1); !l.isFiller() && !yield(l) {
+		lr.skip(1)
+		if !l.isFiller() && !yield(l) {
 			return
 		}
 	}

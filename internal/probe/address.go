@@ -51,7 +51,8 @@ func hostPort(s, usual string) (host, port string, ok bool) {
 	if err != nil {
 		host, port = strings.Trim(s, "[]"), usual
 	}
-	if ok = isIP(host); !ok {
+	ok = isIP(host)
+	if !ok {
 		host, ok = hostName(host)
 	}
 	_, err = strconv.ParseUint(port, 10, 16)

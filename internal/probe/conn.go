@@ -45,7 +45,8 @@ func (c *conn) read(phase classifier.Phase) classifier.Reply {
 	var lines []string
 	for size := 0; ; {
 		raw, err := c.in.ReadSlice('\n')
-		if size += len(raw); size >= maxReply {
+		size += len(raw)
+		if size >= maxReply {
 			err = errLong
 		}
 		if err != nil {
@@ -56,7 +57,8 @@ func (c *conn) read(phase classifier.Phase) classifier.Reply {
 		if m == nil {
 			return lost(phase, errSyntax)
 		}
-		if lines = append(lines, line); m[2] != "-" {
+		lines = append(lines, line)
+		if m[2] != "-" {
 			code, _ := strconv.Atoi(m[1])
 			return classifier.Reply{Text: strings.Join(lines, "\n"), Code: code, Phase: phase}
 		}

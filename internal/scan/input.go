@@ -42,45 +42,61 @@ type content struct {
 	close func()
 }
 
+// An inputList gathers the files to scan, each of them once.
+type inputList struct {
+	all  []*input
+	seen map[string]bool // by absolute path
+	errs []error
+}
+
 // inputs returns the files that names stand for, and an error for those that do not.
 func inputs(names []string) ([]*input, error) {
-	var all []*input
-	var errs []error
-	seen := map[string]bool{}
-	add := func(name string, info fs.FileInfo, named bool) {
-		if path, _ := filepath.Abs(name); !seen[path] {
-			seen[path] = true
-			all = append(all, &input{name: name, size: info.Size(), written: info.ModTime(), named: named})
-		}
-	}
+	l := inputList{seen: map[string]bool{}}
 	for _, name := range names {
 		info, err := os.Stat(name)
 		if name == "-" {
 			info, err = os.Stdin.Stat()
 		}
-		if err != nil || !info.IsDir() {
-			if errs = append(errs, explain(err)); err == nil {
-				add(name, info, true)
-			}
-			continue
+		switch {
+		case err != nil:
+			l.errs = append(l.errs, explain(err))
+		case info.IsDir():
+			l.addFolder(name)
+		default:
+			l.add(name, info, true)
 		}
-		errs = append(errs, explain(filepath.WalkDir(name+"/", func(path string, d fs.DirEntry, err error) error {
-			switch {
-			case err != nil:
-				errs = append(errs, explain(err))
-			case len(all) >= maxFiles:
-				return fmt.Errorf("%s holds over %d files; scan it in parts", name, maxFiles)
-			case d.IsDir() && d.Name() == "tmp" && path != name+"/": // A Maildir's unfinished deliveries.
-				return fs.SkipDir
-			case d.Type().IsRegular():
-				if info, err := d.Info(); err == nil { // Else a mail reader has just moved it.
-					add(path, info, false)
-				}
-			}
-			return nil
-		})))
 	}
-	return all, errors.Join(errs...)
+	return l.all, errors.Join(l.errs...)
+}
+
+func (l *inputList) add(name string, info fs.FileInfo, named bool) {
+	if path, _ := filepath.Abs(name); !l.seen[path] {
+		l.seen[path] = true
+		l.all = append(l.all, &input{name: name, size: info.Size(), written: info.ModTime(), named: named})
+	}
+}
+
+// addFolder adds the regular files below a folder.
+func (l *inputList) addFolder(name string) {
+	root := name + "/" // The slash makes WalkDir follow a link to a folder.
+	err := filepath.WalkDir(root, func(path string, d fs.DirEntry, err error) error {
+		switch {
+		case err != nil:
+			l.errs = append(l.errs, explain(err))
+		case len(l.all) >= maxFiles:
+			return fmt.Errorf("%s holds over %d files; scan it in parts", name, maxFiles)
+		case d.IsDir() && d.Name() == "tmp" && path != root: // It holds a Maildir's unfinished deliveries.
+			return fs.SkipDir
+		case d.Type().IsRegular():
+			if info, err := d.Info(); err == nil { // Else a mail reader has just moved it.
+				l.add(path, info, false)
+			}
+		}
+		return nil
+	})
+	if err != nil {
+		l.errs = append(l.errs, err)
+	}
 }
 
 func explain(err error) error {
@@ -112,7 +128,8 @@ func (in *input) open(done *int64) (*content, error) {
 	head, _ := c.Peek(headSize) // Reading on meets the error again.
 	c.head = string(head)
 	if info, err := f.Stat(); f == os.Stdin || err != nil || !info.Mode().IsRegular() {
-		in.content, in.written = c, time.Time{}
+		in.content = c
+		in.written = time.Time{}
 	}
 	return c, nil
 }

@@ -69,12 +69,14 @@ func (s *Scanner) Scan(names []string, fn func(*parsers.Attempt) error) error {
 	defer logfile.Headroom()()
 	var foreign []string
 	for _, in := range all {
-		known := s.parser.Recognised() + s.mails + s.Missed.Lines
-		if err := s.read(in); s.emitErr != nil {
+		before := s.signsOfMail()
+		err := s.read(in)
+		switch {
+		case s.emitErr != nil:
 			return s.emitErr
-		} else if err != nil {
+		case err != nil:
 			errs = append(errs, fmt.Errorf("%s: %w", in.name, err))
-		} else if in.named && known == s.parser.Recognised()+s.mails+s.Missed.Lines {
+		case in.named && s.signsOfMail() == before:
 			foreign = append(foreign, in.name)
 		}
 	}
@@ -83,6 +85,9 @@ func (s *Scanner) Scan(names []string, fn func(*parsers.Attempt) error) error {
 	}
 	return errors.Join(append(errs, s.conclude(names, foreign))...)
 }
+
+// signsOfMail counts the mails and lines so far that came, or seemed to come, from a mail server.
+func (s *Scanner) signsOfMail() int { return s.parser.Recognised() + s.mails + s.Missed.Lines }
 
 // conclude says what the user would otherwise have to guess from a short result.
 func (s *Scanner) conclude(names, foreign []string) error {
@@ -131,7 +136,8 @@ func (s *Scanner) readLines(in *input, text string, skipped int) error {
 		s.complain(in, logfile.ErrTooLong, "")
 	}
 	s.parser.ParseLines(text, s.pass, func(line string, err error) { s.complain(in, err, line) })
-	if s.unsaved += len(text); s.unsaved >= saveEvery {
+	s.unsaved += len(text)
+	if s.unsaved >= saveEvery {
 		s.unsaved = 0
 		s.parser.Save()
 	}
@@ -148,13 +154,11 @@ func (s *Scanner) readMail(in *input, c *content) error {
 		}
 		n++
 		report, err := dsn.Read(mail)
-		if err != nil && first == nil {
-			first = fmt.Errorf("mail %d: %w", n, err)
-		} else if err != nil {
-			s.log.Warn("mail not understood", "file", in.name, "mail", n, "error", err)
-		}
 		switch {
+		case err != nil && first == nil:
+			first = fmt.Errorf("mail %d: %w", n, err)
 		case err != nil:
+			s.log.Warn("mail not understood", "file", in.name, "mail", n, "error", err)
 		case report.Kind == dsn.Unread:
 			s.log.Warn("mail looks like a bounce, but no recipient was found in it", "file", in.name, "mail", n, "subject", report.Subject)
 		default:

@@ -160,7 +160,8 @@ func (t *follower) follow() error {
 			return err
 		}
 		if rescanned {
-			sweepAt, interval = t.now().Add(sweepInterval), pollInterval
+			sweepAt = t.now().Add(sweepInterval)
+			interval = pollInterval
 			if !t.Poll && w.wakeOn(t.watchList()) {
 				interval = watchInterval
 			}
@@ -179,8 +180,8 @@ func (t *follower) pass(rescan bool) (rescanned bool, err error) {
 		err = t.catchUp()
 		rescanned = errors.Is(err, errMoved)
 	}
-	for again := rescanned; again; again = errors.Is(err, errMoved) && t.sleep(minPause) == nil {
-		err = t.rescan()
+	if rescanned {
+		err = t.rescanUntilStill()
 	}
 	if err != nil {
 		return rescanned, err
@@ -190,6 +191,16 @@ func (t *follower) pass(rescan bool) (rescanned bool, err error) {
 		err = t.flush(true)
 	}
 	return rescanned, err
+}
+
+// rescanUntilStill rescans until no file moves meanwhile, or the context ends.
+func (t *follower) rescanUntilStill() error {
+	for {
+		err := t.rescan()
+		if !errors.Is(err, errMoved) || !pace.Sleep(t.ctx, minPause) {
+			return err
+		}
+	}
 }
 
 func (t *follower) waiting() bool {
@@ -239,7 +250,9 @@ func (t *follower) flush(caughtUp bool) error {
 	for _, f := range t.files {
 		c.Lag += f.lag
 	}
-	t.next, t.reported = Chunk{Problem: c.Problem}, c.Problem
-	t.dirty, t.behind = false, !caughtUp
+	t.next = Chunk{Problem: c.Problem}
+	t.reported = c.Problem
+	t.dirty = false
+	t.behind = !caughtUp
 	return t.send(c)
 }

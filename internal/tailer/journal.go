@@ -125,7 +125,8 @@ func (r *journalReader) read(ctx context.Context, flags ...string) error {
 				continue
 			}
 			if resuming {
-				if resuming = false; sameEntry(e.Cursor, r.cursor) {
+				resuming = false
+				if sameEntry(e.Cursor, r.cursor) {
 					continue
 				}
 				c.Gaps++
@@ -139,7 +140,8 @@ func (r *journalReader) read(ctx context.Context, flags ...string) error {
 				r.Log.Warn("passing over journal entries of a user who is not in trusted_users", "uid", e.UID)
 			}
 		}
-		if c.Text = kept.String(); r.cursor != "" {
+		c.Text = kept.String()
+		if r.cursor != "" {
 			c.Cursor = []byte(r.cursor)
 		}
 		return r.send(c)

@@ -124,8 +124,10 @@ func (t *follower) deliver(f *file, v *view, p logfile.Piece, text string) error
 	}
 	v.advance(p.Bytes)
 	s := t.streamOf(f)
-	s.offset, s.tail = offset+int64(len(p.Bytes)), sum(v.tail)
-	s.inLong, s.unread = p.InLong, true
+	s.offset = offset + int64(len(p.Bytes))
+	s.tail = sum(v.tail)
+	s.inLong = p.InLong
+	s.unread = true
 	if len(f.head) > len(s.head) {
 		s.head = f.head
 	}
@@ -133,7 +135,9 @@ func (t *follower) deliver(f *file, v *view, p logfile.Piece, text string) error
 		s.live, s.family = true, sum([]byte(f.family()))
 	}
 	t.dirty = true
-	t.next.Text, t.next.Skipped, t.next.Modified = text, p.Skipped, f.info.ModTime()
+	t.next.Text = text
+	t.next.Skipped = p.Skipped
+	t.next.Modified = f.info.ModTime()
 	f.lag = v.lag()
 	if !f.compressed() {
 		f.lag = f.length() - s.offset
@@ -145,7 +149,8 @@ func (t *follower) deliver(f *file, v *view, p logfile.Piece, text string) error
 func (t *follower) streamOf(f *file) *stream {
 	if f.stream == nil {
 		f.stream = &stream{head: f.head, family: sum([]byte(f.family())), live: f.live}
-		t.streams, t.dirty = append(t.streams, f.stream), true
+		t.streams = append(t.streams, f.stream)
+		t.dirty = true
 	}
 	f.stream.seen = true
 	return f.stream
@@ -191,7 +196,8 @@ func (t *follower) seal(f *file) {
 		slices.ContainsFunc(t.files, func(g *file) bool { return g.fingerprint == s.archive }) {
 		f.stream = nil
 	}
-	t.streamOf(f).archive, t.dirty = f.fingerprint, true
+	t.streamOf(f).archive = f.fingerprint
+	t.dirty = true
 }
 
 // mayContinue reports whether another view has, or may yet get, more of the line

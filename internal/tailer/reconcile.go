@@ -25,14 +25,19 @@ func (t *follower) reconcileStreams() {
 		isLive, present := live[s]
 		switch {
 		case present && (s.live != isLive || s.goneAt != 0):
-			s.live, s.goneAt, t.dirty = isLive, 0, true
+			s.live = isLive
+			s.goneAt = 0
+			t.dirty = true
 		case !present && sure && s.goneAt == 0:
 			if s.unread {
 				t.gap("log vanished before it was read to its end", "source", t.Path)
 			} else if s.live && !s.seen {
 				t.gap("log was replaced while it was not followed, and no copy is left; lines may be lost", "source", t.Path)
 			}
-			s.live, s.unread, s.goneAt, t.dirty = false, false, now.Unix(), true
+			s.live = false
+			s.unread = false
+			s.goneAt = now.Unix()
+			t.dirty = true
 		}
 	}
 

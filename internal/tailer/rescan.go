@@ -98,7 +98,8 @@ func (t *follower) catchUp() error {
 		if !f.changed(info) {
 			continue
 		}
-		if was := f.head; f.note(t.now()) != nil || !slices.Equal(f.head, was) {
+		was := f.head
+		if err := f.note(t.now()); err != nil || !slices.Equal(f.head, was) {
 			return errMoved
 		}
 		ready = append(ready, f)
@@ -204,12 +205,12 @@ func (t *follower) release() {
 }
 
 // endSkipping ends the pass that FromEnd asks for. If the log was there but
-// closed to us, the pass is void: or its past would be read once it is opened.
+// closed to us, the pass is void, since otherwise its past would be read once it opens.
 func (t *follower) endSkipping() {
-	closed := slices.ContainsFunc(t.files, func(f *file) bool { return f.live && f.due }) ||
-		t.trouble != nil && !errors.Is(t.trouble, fs.ErrNotExist) &&
-			!slices.ContainsFunc(t.files, func(f *file) bool { return !f.due })
-	if closed {
+	liveFileFailed := slices.ContainsFunc(t.files, func(f *file) bool { return f.live && f.due })
+	skippedAny := slices.ContainsFunc(t.files, func(f *file) bool { return !f.due })
+	troubled := t.trouble != nil && !errors.Is(t.trouble, fs.ErrNotExist)
+	if liveFileFailed || troubled && !skippedAny {
 		t.forget()
 	} else {
 		t.skipping, t.dirty = false, true

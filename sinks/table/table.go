@@ -80,20 +80,20 @@ func New(o Options) (*Sink, error) {
 // A [sinks.Test] event only checks that the folder can be written and that the
 // command exists.
 func (s *Sink) Send(ctx context.Context, events []sinks.Event) (int, error) {
-	var err error
-	n := slices.IndexFunc(events, func(e sinks.Event) bool { return e.Type == sinks.Test })
-	switch n {
-	case 0:
-		n, err = 1, s.check()
-	case -1:
-		n, err = len(events), s.update(ctx)
-	default:
-		err = s.update(ctx)
+	firstTest := slices.IndexFunc(events, func(e sinks.Event) bool { return e.Type == sinks.Test })
+	if firstTest == 0 {
+		if err := s.check(); err != nil {
+			return 0, err
+		}
+		return 1, nil
 	}
-	if err != nil {
+	if err := s.update(ctx); err != nil {
 		return 0, err
 	}
-	return n, nil
+	if firstTest > 0 {
+		return firstTest, nil
+	}
+	return len(events), nil
 }
 
 func (s *Sink) check() error {

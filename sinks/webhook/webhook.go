@@ -1,9 +1,9 @@
 // Package webhook posts events to a URL, signed as Standard Webhooks specifies.
 //
 // Each request carries one event as its JSON body. Events go out in order (with
-// Concurrency, in order for each recipient and each alert) and
-// at least once: an answer can be lost, so the receiver should drop a webhook-id
-// that it has seen. Only a 2xx is success, and redirects are not followed.
+// Concurrency, in order for each recipient and each alert) and at least once: an
+// answer can be lost, so the receiver should drop a webhook-id that it has seen.
+// Only a 2xx is success, and redirects are not followed.
 //
 // A 4xx about the event, such as 400 or 422, wraps [sinks.ErrRefused]. One
 // about the endpoint, such as 401, 404 or 429, is temporary, like any other
