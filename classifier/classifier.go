@@ -149,7 +149,8 @@ func (c *Classifier) verdictOn(rd *reading, r *Reply) (Verdict, pattern) {
 	default:
 		v.Reason, v.Rule = ReasonUnknown, "other-permanent"
 	}
-	if v.Class = v.Reason.Class(); v.Class == Hard {
+	v.Class = v.Reason.Class()
+	if v.Class == Hard {
 		if reason, id := c.guard.neverHard(rd, r, v.Reason); id != "" {
 			v.Class, v.Reason, v.Rule = reason.Class(), reason, id
 		}

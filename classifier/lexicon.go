@@ -135,7 +135,8 @@ func (lex *lexicon) grow(n int32, entries []entry, depth int, steps *[]step) {
 		} else {
 			nd.words |= wordBit(s.head)
 		}
-		*steps, lex.nodes = append(*steps, s), append(lex.nodes, node{})
+		*steps = append(*steps, s)
+		lex.nodes = append(lex.nodes, node{})
 		lex.grow(s.to, entries[:i], depth+len(rest), steps)
 		entries = entries[i:]
 	}
@@ -205,7 +206,8 @@ func (lex *lexicon) mark(rd *reading, firstLink int) {
 		}
 		kept = append(kept, h)
 		if !rd.seen[h.set] {
-			rd.seen[h.set], rd.sets = true, append(rd.sets, h.set)
+			rd.seen[h.set] = true
+			rd.sets = append(rd.sets, h.set)
 		}
 	}
 	rd.hits = kept

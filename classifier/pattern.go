@@ -36,7 +36,8 @@ func (b *phrasebook) pattern(text string) (pattern, error) {
 			if next.set, err = b.term(strings.TrimSpace(s[:end])); err != nil {
 				return nil, err
 			}
-			if c = append(c, next); end == len(s) {
+			c = append(c, next)
+			if end == len(s) {
 				break
 			}
 			next = term{gap: defaultGap, after: s[end] == '>'}

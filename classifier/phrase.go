@@ -30,7 +30,8 @@ func (b *phrasebook) set(key string, kind setKind) (setID, bool) {
 	id, ok := b.ids[key]
 	if !ok {
 		id = setID(len(b.kinds))
-		b.ids[key], b.kinds = id, append(b.kinds, kind)
+		b.ids[key] = id
+		b.kinds = append(b.kinds, kind)
 	}
 	return id, !ok
 }
@@ -116,7 +117,8 @@ func choices(s string) (all []string, rest string, err error) {
 		for j := range heads {
 			heads[j] += s[:i]
 		}
-		switch s = s[i:]; {
+		s = s[i:]
+		switch {
 		case s == "" || s[0] == ')':
 			return append(all, heads...), s, nil
 		case s[0] == '|':

@@ -147,9 +147,11 @@ func enclosedAddress(s string) (string, int) {
 	}
 	at := start
 	if strings.HasPrefix(s[start:], `"`) {
-		if at += strings.Index(s[start:], `"@`); at < start {
+		closingQuote := strings.Index(s[start:], `"@`)
+		if closingQuote < 0 {
 			return "", 0
 		}
+		at += closingQuote
 	}
 	end := at
 	for end < len(s) && s[end] > ' ' && s[end] != '>' && (start == 1 || s[end] != ':') {

@@ -26,11 +26,13 @@ type providerTable struct {
 func (t *providerTable) add(name string, p provider) {
 	for _, mx := range p.MX {
 		mx = strings.ToLower(strings.Trim(mx, "."))
-		t.byMX[mx], t.names[lastTwoLabels(mx)] = name, true
+		t.byMX[mx] = name
+		t.names[lastTwoLabels(mx)] = true
 	}
 	for _, domain := range p.Domains {
 		domain = strings.ToLower(strings.TrimSuffix(domain, "*"))
-		t.byDomain[domain], t.names[domain[:strings.IndexByte(domain, '.')+1]] = name, true
+		t.byDomain[domain] = name
+		t.names[domain[:strings.IndexByte(domain, '.')+1]] = true
 	}
 	if p.StockMeansDead {
 		t.stockMeansDead[name] = true
@@ -44,7 +46,8 @@ func (t *providerTable) add(name string, p provider) {
 // people's domains too, and then by the recipient's domain.
 func (t *providerTable) find(mx, recipient string) string {
 	host := strings.ToLower(strings.TrimSuffix(mx, "."))
-	if !t.names[lastTwoLabels(host)] { // As for most; one look-up then does for all the suffixes.
+	// Most hosts are no provider's, and this one look-up rules out all their suffixes.
+	if !t.names[lastTwoLabels(host)] {
 		host = ""
 	}
 	for dot := strings.IndexByte(host, '.'); dot >= 0; dot = strings.IndexByte(host, '.') {

@@ -38,7 +38,7 @@ const (
 
 	ReasonUnknown Reason = "unknown"
 
-	// The classifier never gives these two, and no rule may.
+	// No reply has these two, and no rule may give them. ReasonComplaint comes from StatusComplained.
 	ReasonComplaint Reason = "complaint"
 	Unsubscribed    Reason = "unsubscribed"
 )

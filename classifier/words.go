@@ -158,7 +158,8 @@ func (p *prose) endWord(at int) int {
 	p.text = slices.Grow(p.text, 8) // so that the head can be loaded whole
 	head := firstBytes(binary.LittleEndian.Uint64(p.text[at:at+8]), len(p.text)-at)
 	if e := &respelt[respellingSlot(head)]; e.head == head && e.from == string(p.text[at:]) {
-		if p.text = append(p.text[:at], e.to...); e.to == "" {
+		p.text = append(p.text[:at], e.to...)
+		if e.to == "" {
 			return at
 		}
 		head = headOf(e.to)

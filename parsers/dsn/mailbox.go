@@ -71,7 +71,8 @@ func (m *mailbox) peek(n int) []byte {
 func (m *mailbox) next() []byte {
 	line := m.peek(maxHead)
 	i := bytes.IndexByte(line, '\n')
-	if m.midLine = i < 0; !m.midLine {
+	m.midLine = i < 0
+	if !m.midLine {
 		line = line[:i+1]
 	}
 	_, _ = m.in.Discard(len(line)) // They are in the buffer.
@@ -96,7 +97,8 @@ func (m *mailbox) Read(p []byte) (int, error) {
 		if m.atSeparator() {
 			return 0, io.EOF
 		}
-		if m.line = m.next(); len(m.line) == 0 {
+		m.line = m.next()
+		if len(m.line) == 0 {
 			return 0, m.err
 		}
 		m.trackMultipart(m.line)

@@ -218,7 +218,8 @@ func (p part) children(lenient bool) iter.Seq[part] {
 				line = strings.TrimLeft(line, " \t")
 			}
 			tail, ok := strings.CutPrefix(line, delimiter)
-			if tail = strings.TrimSpace(tail); !ok || delimiter == "" || tail != "" && tail != "--" {
+			tail = strings.TrimSpace(tail)
+			if !ok || delimiter == "" || tail != "" && tail != "--" {
 				continue
 			}
 			if start > 0 && !emit(p.body[start:at], false) || tail == "--" {

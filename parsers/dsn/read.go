@@ -67,8 +67,8 @@ type Report struct {
 // recipients. Of the notice it reads 256 KiB, which in prose may mention 5000
 // addresses, and of a reply it keeps 4 KiB. It opens one gateway's wrapper.
 //
-// An error that is the message's fault, and not the
-// reader's, wraps [parsers.ErrUnreadable]. No report comes with an error.
+// An error that is the message's fault, and not the reader's, wraps
+// [parsers.ErrUnreadable]. No report comes with an error.
 func Read(r io.Reader) (*Report, error) {
 	var raw strings.Builder
 	if _, err := io.Copy(&raw, io.LimitReader(r, maxSize)); err != nil {

@@ -60,7 +60,8 @@ func readReport(text string) (report, error) {
 			group = append(group, f)
 		}
 	}
-	if end(len(group)); len(rep.recipients) > maxRecipients {
+	end(len(group))
+	if len(rep.recipients) > maxRecipients {
 		return report{}, errRecipients
 	}
 	return rep, nil

@@ -190,8 +190,14 @@ func (p *Parser) emit(rec *syslog.Record, l *line, m *message, r *result) error 
 	}
 	p.attempts = append(p.attempts, parsers.Attempt{})
 	a := &p.attempts[len(p.attempts)-1]
-	a.Time, a.MTA, a.Host, a.QueueID = at, "exim", rec.Host, l.id
-	a.MessageID, a.Campaign, a.Sender, a.Recipients = m.ID, m.Campaign, m.Sender, m.Recipients
+	a.Time = at
+	a.MTA = "exim"
+	a.Host = rec.Host
+	a.QueueID = l.id
+	a.MessageID = m.ID
+	a.Campaign = m.Campaign
+	a.Sender = m.Sender
+	a.Recipients = m.Recipients
 	a.AuthUser = m.AuthUser
 	a.Recipient, a.OriginalRecipient = r.Recipient, r.Original
 	a.Status, a.Phase, a.Diagnostic = r.Status, r.Phase, r.Diagnostic

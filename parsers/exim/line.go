@@ -19,11 +19,13 @@ func readLine(s string) (l line, ok bool) {
 			return l, false
 		}
 	}
-	if l.id, s, _ = strings.Cut(s, " "); !isID(l.id) {
+	l.id, s, _ = strings.Cut(s, " ")
+	if !isID(l.id) {
 		return l, false
 	}
 	// What is remembered must come back unchanged from JSON.
-	if s = s[:min(len(s), maxText)]; !utf8.ValidString(s) {
+	s = s[:min(len(s), maxText)]
+	if !utf8.ValidString(s) {
 		s = strings.ToValidUTF8(s, "\uFFFD")
 	}
 	if len(s) > 2 && s[2] == ' ' {

@@ -37,12 +37,14 @@ func (m *message) arrive(s string) {
 	m.AuthUser = loginOf(client)
 	for s != "" {
 		var word string
-		switch word, s = cutWord(s); {
+		word, s = cutWord(s)
+		switch {
 		case hasAnyPrefix(word, "id=", "id*="): // The star marks one that Exim made up.
 			_, m.ID, _ = strings.Cut(word, "=")
 		case word == "for":
-			for ; s != ""; m.Recipients++ {
+			for s != "" {
 				_, s = cutWord(s)
+				m.Recipients++
 			}
 		}
 	}

@@ -139,8 +139,11 @@ func (r *result) readFailure(f *fields) {
 	var known bool
 	if f.reason != "" {
 		r.Phase, known = phaseOf(f.reason, ownWords)
-	} else if r.Phase, known = phaseOf(f.osError, networkErrors); r.Phase == classifier.PhaseConnect {
-		r.Relay, r.RelayIP, r.Port, r.SendingIP = "", "", "", "" // They are those of an earlier MX host.
+	} else {
+		r.Phase, known = phaseOf(f.osError, networkErrors)
+		if r.Phase == classifier.PhaseConnect {
+			r.Relay, r.RelayIP, r.Port, r.SendingIP = "", "", "", "" // They are those of an earlier MX host.
+		}
 	}
 	if !known && f.ip == "" || f.isOwnFault() {
 		r.Phase = classifier.PhaseLocal

@@ -29,13 +29,15 @@ func readPart(s string) (p part, ok bool) {
 	if s, ok = strings.CutPrefix(s, "["); !ok {
 		return p, false
 	}
-	if p.n, s = cutNumber(s); !hasAnyPrefix(s, "/", `\`) {
+	p.n, s = cutNumber(s)
+	if !hasAnyPrefix(s, "/", `\`) {
 		return p, false
 	}
 	newline := s[0] == '\\'
 	p.total, s = cutNumber(s[1:])
 	s, ok = strings.CutPrefix(s, "]")
-	p.endsLine, p.text = newline || p.n >= p.total, strings.TrimPrefix(s, " ")
+	p.endsLine = newline || p.n >= p.total
+	p.text = strings.TrimPrefix(s, " ")
 	return p, ok
 }
 

@@ -79,7 +79,8 @@ func cutUnquoted(s string) (w who, rest string, ok bool) {
 		if n < 0 {
 			return who{}, "", false
 		}
-		if i += n; i < 2 || s[i-1] != ' ' {
+		i += n
+		if i < 2 || s[i-1] != ' ' {
 			continue
 		}
 		original, rest, ok := cutAddress(s[i:])

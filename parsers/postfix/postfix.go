@@ -211,8 +211,15 @@ func (p *Parser) emit(rec *syslog.Record, id string, m *message, r *result, stat
 	}
 	p.attempts = append(p.attempts, parsers.Attempt{})
 	a := &p.attempts[len(p.attempts)-1]
-	a.Time, a.MTA, a.Host, a.QueueID, a.Status = at, "postfix", rec.Host, id, status
-	a.MessageID, a.Campaign, a.Sender, a.Recipients = m.ID, m.Campaign, m.Sender, m.Recipients
+	a.Time = at
+	a.MTA = "postfix"
+	a.Host = rec.Host
+	a.QueueID = id
+	a.Status = status
+	a.MessageID = m.ID
+	a.Campaign = m.Campaign
+	a.Sender = m.Sender
+	a.Recipients = m.Recipients
 	a.AuthUser = m.AuthUser
 	a.Recipient, a.OriginalRecipient = r.To, r.OrigTo
 	a.DelaySeconds = r.Delay

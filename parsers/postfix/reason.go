@@ -76,7 +76,8 @@ func readReason(reason string, connected, sent bool) (phase classifier.Phase, te
 		}
 	}
 
-	switch phase = phaseOf(cause, ownWords); {
+	phase = phaseOf(cause, ownWords)
+	switch {
 	case phase == classifier.PhaseStartTLS:
 		text, reply = after(cause, " refused to start TLS: ")
 	case phase == classifier.PhaseAuth:

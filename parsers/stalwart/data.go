@@ -100,7 +100,8 @@ func (e *event) identify(k kind, total int) {
 	default:
 		return
 	}
-	if e.Anonymous = !certain; certain {
+	e.Anonymous = !certain
+	if certain {
 		e.To = e.Pending[0]
 	}
 }

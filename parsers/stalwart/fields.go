@@ -51,7 +51,8 @@ func closing(s, mark string) int {
 		if n < 0 {
 			return -1
 		}
-		if i += n; strings.HasPrefix(s[i:], mark) && !isEscaped(s, i) && endsValue(s[i+len(mark):]) {
+		i += n
+		if strings.HasPrefix(s[i:], mark) && !isEscaped(s, i) && endsValue(s[i+len(mark):]) {
 			return i + len(mark)
 		}
 	}

@@ -34,7 +34,9 @@ func cutHeader(s string) (stamp, name, fields string, ok bool) {
 		if open < 0 || end < open {
 			return "", "", "", false
 		}
-		if name, s = s[open+1:end], s[end+1:]; strings.IndexByte(name, '.') > 0 {
+		name = s[open+1 : end]
+		s = s[end+1:]
+		if strings.IndexByte(name, '.') > 0 {
 			return stamp, name, strings.TrimPrefix(s, " "), true
 		}
 	}

@@ -51,7 +51,8 @@ func (p *post) decode(raw []byte) error {
 		p.time = time.Now().UTC()
 	default:
 		t, err := time.Parse(time.RFC3339, envelope.CreatedAt)
-		if p.time = t.UTC(); err != nil || !time.Unix(0, t.UnixNano()).Equal(t) {
+		p.time = t.UTC()
+		if err != nil || !time.Unix(0, t.UnixNano()).Equal(t) {
 			return unreadable(name, "has no usable createdAt")
 		}
 	}

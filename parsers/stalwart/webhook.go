@@ -13,11 +13,10 @@ import (
 //
 // Stalwart's own events make up tries as they do in the log, across requests,
 // so the webhook must be subscribed to all delivery events and to
-// queue.rescheduled. Those of a request
-// are taken in order of time, since resent ones may follow newer ones; a result
-// that arrives in a later request than the end of its try may be lost. Up to
-// 0.11.6 a result does not name its recipient: where that leaves a doubt, the
-// try gives no attempt.
+// queue.rescheduled. Those of a request are taken in order of time, since resent
+// ones may follow newer ones; a result that arrives in a later request than the
+// end of its try may be lost. Up to 0.11.6 a result does not name its recipient:
+// where that leaves a doubt, the try gives no attempt.
 //
 // An event of type smtp.delivery.failure, which other programs can send, is an
 // attempt by itself. It names no message, so a retry is taken to be of the

@@ -19,6 +19,7 @@ type Table[T any] struct {
 	name  string
 	state parsers.State
 	cache map[string]*slot[T] // by ID alone, which is half the work of hashing both
+	// spare is the last slot that was deleted. Using it again saves an allocation for each message.
 	spare *slot[T]
 }
 
@@ -49,7 +50,9 @@ func (t *Table[T]) Get(host, id string) *T {
 	case len(t.cache) >= maxCached:
 		t.Save()
 	}
-	if s, t.spare = t.spare, nil; s == nil {
+	s = t.spare
+	t.spare = nil
+	if s == nil {
 		s = new(slot[T])
 	}
 	*s = slot[T]{host: host}
@@ -67,7 +70,8 @@ func (t *Table[T]) Get(host, id string) *T {
 func (t *Table[T]) Delete(host, id string) {
 	if s := t.cache[id]; s != nil && s.host == host {
 		delete(t.cache, id)
-		if t.spare = s; !s.stored {
+		t.spare = s
+		if !s.stored {
 			return
 		}
 	}
