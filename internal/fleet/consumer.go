@@ -16,8 +16,9 @@ const (
 	consumerName = "hub"
 	// maxUnacked is how many reports the broker hands out before the first is acknowledged.
 	maxUnacked = 64
-	// electionTime is room for two elections among the brokers, of which each takes up to nine seconds.
-	electionTime = 20 * time.Second
+	// electionTime is room for one election among the brokers, which begins within nine seconds.
+	// A consumer that takes longer is one on which they disagree, and only replacing it helps.
+	electionTime = 12 * time.Second
 )
 
 var errNoLeader = errors.New("the brokers have elected no leader for it")
