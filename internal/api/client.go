@@ -16,6 +16,7 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/bouncetail/bouncetail/internal/pace"
 	"github.com/bouncetail/bouncetail/internal/query"
 	"github.com/bouncetail/bouncetail/internal/service"
 	"github.com/bouncetail/bouncetail/internal/store"
@@ -24,6 +25,9 @@ import (
 // lockWait is how long a request waits for a process that has the state but
 // does not answer: another command, or a daemon that is starting or stopping.
 const lockWait = time.Minute
+
+// askAgainAfter is the pause before a request that the daemon has dropped is repeated.
+const askAgainAfter = 50 * time.Millisecond
 
 // A Client sends each request to the daemon if one runs, and else opens the state
 // just for that request. So a daemon can start or stop in the middle of a command.
@@ -125,8 +129,11 @@ func (c *Client) roundTrip(req *http.Request) (*http.Response, error) {
 			resp, err := exchange(conn, req)
 			// A daemon that is stopping drops what it has not accepted. Asking
 			// again is safe only if the request changes nothing.
-			if err == nil || req.Method != http.MethodGet || ctx.Err() != nil || time.Since(start) > lockWait {
+			if err == nil || req.Method != http.MethodGet || time.Since(start) > lockWait {
 				return resp, err
+			}
+			if !pace.Sleep(ctx, askAgainAfter) {
+				return nil, err
 			}
 			continue
 		}
@@ -145,10 +152,9 @@ func (c *Client) roundTrip(req *http.Request) (*http.Response, error) {
 	}
 }
 
-// exchange makes one request on conn, which it closes with the answer's body.
+// exchange makes one request on conn, which it closes with the answer's body or when the request's context ends.
 func exchange(conn net.Conn, req *http.Request) (*http.Response, error) {
-	stop := context.AfterFunc(req.Context(), func() { conn.Close() })
-	defer stop()
+	body := &answerBody{conn: conn, stopWatching: context.AfterFunc(req.Context(), func() { conn.Close() })}
 	req.Close = true
 	err := req.Write(conn)
 	var resp *http.Response
@@ -156,12 +162,22 @@ func exchange(conn net.Conn, req *http.Request) (*http.Response, error) {
 		resp, err = http.ReadResponse(bufio.NewReader(conn), req)
 	}
 	if err != nil {
-		conn.Close()
+		body.Close()
 		return nil, fmt.Errorf("ask the daemon: %w", err)
 	}
-	resp.Body = struct {
-		io.Reader
-		io.Closer
-	}{resp.Body, conn}
+	body.Reader = resp.Body
+	resp.Body = body
 	return resp, nil
+}
+
+// An answerBody owns its connection.
+type answerBody struct {
+	io.Reader
+	conn         net.Conn
+	stopWatching func() bool
+}
+
+func (b *answerBody) Close() error {
+	b.stopWatching()
+	return b.conn.Close()
 }
