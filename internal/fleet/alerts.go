@@ -11,8 +11,8 @@ import (
 	"github.com/bouncetail/bouncetail/sinks"
 )
 
-// raise opens an alert that ends a day after its latest evidence.
-func raise(b *batch.Batch, alert sinks.Alert) {
+// raiseFleetAlert opens an alert that ends a day after its latest evidence.
+func raiseFleetAlert(b *batch.Batch, alert sinks.Alert) {
 	alert.Kind = "fleet"
 	alerts.Raise(b, alert, b.Now, b.Now.Add(24*time.Hour))
 }
@@ -26,7 +26,7 @@ func skipTo(b *batch.Batch, edge *store.Edge, number int) {
 	edge.Next = number
 	b.Log.Error("attempts are missing; the broker has lost them, or the hub was restored", "edge", edge.Name, "count", lost)
 	b.Tally.AddLines(sourceName, stats.Lines{Gaps: 1})
-	raise(b, sinks.Alert{
+	raiseFleetAlert(b, sinks.Alert{
 		Key: "fleet gap " + edge.Name, Severity: "high",
 		Summary: fmt.Sprintf("The hub lacks %d of the attempts that edge %s has sent, with any bounces among them", lost, edge.Name),
 		Remedy:  "The broker has lost them, or the hub was restored. If the edge still has those logs, restore an earlier backup of it: the hub takes only what it lacks.",
@@ -34,7 +34,7 @@ func skipTo(b *batch.Batch, edge *store.Edge, number int) {
 }
 
 func alertNumbersReused(b *batch.Batch, edge *store.Edge) {
-	raise(b, sinks.Alert{
+	raiseFleetAlert(b, sinks.Alert{
 		Key: "fleet numbers " + edge.Name, Severity: "low",
 		Summary: fmt.Sprintf("Edge %s was restored or cloned; its new attempts are counted all the same", edge.Name),
 		Remedy:  "After a restore there is nothing to do. Give a clone its own fleet.name, or the hub shows the two as one and can miss a gap.",
@@ -42,7 +42,7 @@ func alertNumbersReused(b *batch.Batch, edge *store.Edge) {
 }
 
 func alertRestored(b *batch.Batch, dropped int) {
-	raise(b, sinks.Alert{
+	raiseFleetAlert(b, sinks.Alert{
 		Key: "fleet restored", Severity: "high",
 		Summary: fmt.Sprintf("The hub was restored from a backup that lacks %d of the list's entries", dropped),
 		Remedy:  "The sinks and the edges are told that they are removed. Add again those that a person had added; a dead address is listed when it next bounces.",

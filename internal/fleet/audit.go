@@ -55,8 +55,8 @@ func (n *edgeNode) audit(ctx context.Context) {
 	var finished time.Time
 	var reconnects uint64
 	for ; ctx.Err() == nil; pace.Sleep(ctx, retryAfter) {
-		if now := n.conn.Stats().Reconnects; now != reconnects {
-			reconnects = now
+		if count := n.conn.Stats().Reconnects; count != reconnects {
+			reconnects = count
 			finished = time.Time{}
 		}
 		if !n.mirrored.Load() || time.Since(finished) < auditEvery {

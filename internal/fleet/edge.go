@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"sync/atomic"
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
@@ -12,15 +13,26 @@ import (
 	"github.com/bouncetail/bouncetail/sinks"
 )
 
+// An edgeNode is a node in the role of an edge.
+type edgeNode struct {
+	*Node
+	// mirrored says that it has caught up with a whole list in the broker.
+	mirrored atomic.Bool
+}
+
 // headerRoom is the part of the broker's max_payload that is left for a message's headers.
 const headerRoom = 256
+
+// maxReportsPerSend is how many reports are published before the outbox is told of them.
+const maxReportsPerSend = 50
 
 // publishReports sends one report at a time, so that none can overtake another.
 func (n *edgeNode) publishReports(ctx context.Context, events []sinks.Event) (int, error) {
 	if err := n.connected(); err != nil {
 		return 0, err
 	}
-	for i, e := range events[:min(len(events), 50)] {
+	events = events[:min(len(events), maxReportsPerSend)]
+	for i, e := range events {
 		to := reportStream
 		if e.Type == mailEvent {
 			to = mailStream
@@ -29,7 +41,7 @@ func (n *edgeNode) publishReports(ctx context.Context, events []sinks.Event) (in
 			return i, err
 		}
 	}
-	return min(len(events), 50), nil
+	return len(events), nil
 }
 
 // publishInPieces halves a report until the broker takes the pieces. Their IDs
@@ -68,7 +80,8 @@ func (n *Node) maxPayload() int { return int(n.conn.MaxPayload()) - headerRoom }
 func (n *edgeNode) publishReport(ctx context.Context, to workQueue, id string, data []byte) error {
 	_, err := n.js.Publish(ctx, to.subject, data, jetstream.WithMsgID(id))
 	if errors.Is(err, jetstream.ErrNoStreamResponse) {
-		if _, err = n.stream(ctx, to); err == nil {
+		_, err = n.stream(ctx, to)
+		if err == nil {
 			_, err = n.js.Publish(ctx, to.subject, data, jetstream.WithMsgID(id))
 		}
 	}

@@ -18,7 +18,6 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"sync/atomic"
 	"time"
 
 	"github.com/nats-io/nats.go"
@@ -75,15 +74,9 @@ type Node struct {
 	heartbeats *Heartbeats
 	conn       *nats.Conn
 	js         jetstream.JetStream
-	// startVersion is the list's, until a hub has held the bucket against it.
+	// startVersion is the list's version when the node connected. A bucket with a higher one shows
+	// that the hub was restored. Once publishWhole has compared them, it is the highest number.
 	startVersion uint64
-}
-
-// An edgeNode is a node in the role of an edge.
-type edgeNode struct {
-	*Node
-	// mirrored says that it has caught up with a whole list in the broker.
-	mirrored atomic.Bool
 }
 
 // New checks what it can without connecting. Secret is the password if there is a
@@ -189,9 +182,10 @@ func (n *Node) bucket(ctx context.Context, name string) (jetstream.KeyValue, err
 	return kv, err
 }
 
-// A key in a bucket can hold few characters.
+// keyEncoding turns an address into the few characters that a bucket's key can hold.
 var keyEncoding = base64.RawURLEncoding
 
+// addressOf returns the address that a key of the list's bucket stands for, if any.
 func addressOf(name string) (string, bool) {
 	address, err := keyEncoding.DecodeString(name)
 	key, ok := policy.Key(string(address))

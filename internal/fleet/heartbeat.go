@@ -26,8 +26,8 @@ type heartbeat struct {
 	heardAt time.Time
 }
 
-// beat tells the hub that we are alive, until ctx ends.
-func (n *edgeNode) beat(ctx context.Context) {
+// sendHeartbeats tells the hub that we are alive, until ctx ends.
+func (n *edgeNode) sendHeartbeats(ctx context.Context) {
 	for ctx.Err() == nil {
 		h := heartbeat{Edge: n.config.Name}
 		for _, s := range n.agent.Snapshot().Sources {

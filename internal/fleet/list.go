@@ -19,6 +19,17 @@ import (
 	"github.com/bouncetail/bouncetail/sinks"
 )
 
+const (
+	// Three keys in the list's bucket are no address's, as those have no dot: the ID of
+	// the hub that has put its whole list there, how far that list had got, and the
+	// serial of the last write that the hub has on record.
+	wholeKey   = "list.whole"
+	versionKey = "list.version"
+	serialKey  = "list.serial"
+	// A key of this prefix and a store.Hash asks the edges to erase an address.
+	forgetPrefix = "forget."
+)
+
 // publishWhole makes the bucket equal to the list if it is new, was another hub's,
 // has lost writes, or is ahead of a state that has been restored.
 func (n *hubNode) publishWhole(ctx context.Context) error {
@@ -41,7 +52,7 @@ func (n *hubNode) publishWhole(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	end, err := n.listState(ctx)
+	end, err := n.bucketEnd(ctx)
 	if err != nil {
 		return err
 	}
@@ -89,7 +100,7 @@ func (n *hubNode) rewrite(ctx context.Context, kv jetstream.KeyValue, id string,
 			return err
 		}
 	}
-	if err := kv.Delete(ctx, wholeKey); err != nil { // Until it is whole again.
+	if err := kv.Delete(ctx, wholeKey); err != nil { // It is put back when the bucket is whole again.
 		return err
 	}
 	for some := range slices.Chunk(names, mirrorBatch) {
@@ -120,7 +131,7 @@ func (n *hubNode) rewrite(ctx context.Context, kv jetstream.KeyValue, id string,
 	if _, err := kv.Put(ctx, wholeKey, []byte(id)); err != nil {
 		return err
 	}
-	end, err := n.listState(ctx)
+	end, err := n.bucketEnd(ctx)
 	if err != nil {
 		return err
 	}
@@ -136,7 +147,7 @@ func (n *hubNode) recordWrite(ctx context.Context, set func(*store.Published)) e
 	err := n.agent.Update(func(b *batch.Batch) error {
 		published := &b.Fleet().Published
 		set(published)
-		// By the clock, so that a restored hub uses no serial again.
+		// Serials follow the clock, so that a restored hub uses none again.
 		published.Serial = max(published.Serial+1, uint64(b.Now.UnixMicro()))
 		serial = published.Serial
 		return nil
@@ -154,7 +165,7 @@ func (n *hubNode) checkBucket(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	end, err := n.listState(ctx)
+	end, err := n.bucketEnd(ctx)
 	if err != nil {
 		return err
 	}
@@ -182,7 +193,7 @@ func (n *hubNode) publishEntries(ctx context.Context, events []sinks.Event) (int
 	return len(events), nil
 }
 
-// publishChanges is publish for a bucket that must be whole before, and so is after.
+// publishChanges calls publish, unless the bucket is not whole, and records the write.
 func (n *hubNode) publishChanges(ctx context.Context, keys map[string]bool, markers ...string) error {
 	n.mu.Lock()
 	defer n.mu.Unlock()
@@ -208,7 +219,7 @@ func (n *hubNode) publish(ctx context.Context, keys map[string]bool, markers ...
 	if err != nil {
 		return 0, err
 	}
-	messages := []*nats.Msg{put(versionKey, strconv.AppendUint(nil, listVersion, 10))}
+	messages := []*nats.Msg{putMessage(versionKey, strconv.AppendUint(nil, listVersion, 10))}
 	for key := range keys {
 		m, err := n.entryMessage(key)
 		if err != nil {
@@ -217,7 +228,7 @@ func (n *hubNode) publish(ctx context.Context, keys map[string]bool, markers ...
 		messages = append(messages, m)
 	}
 	for _, marker := range markers {
-		messages = append(messages, put(marker, nil))
+		messages = append(messages, putMessage(marker, nil))
 	}
 	var acks []jetstream.PubAckFuture
 	for _, m := range messages {
@@ -240,7 +251,7 @@ func (n *hubNode) publish(ctx context.Context, keys map[string]bool, markers ...
 	return revision, nil
 }
 
-func put(name string, value []byte) *nats.Msg {
+func putMessage(name string, value []byte) *nats.Msg {
 	m := nats.NewMsg("$KV." + listBucket + "." + name)
 	m.Data = value
 	return m
@@ -249,10 +260,13 @@ func put(name string, value []byte) *nats.Msg {
 // entryMessage returns the write for an address. An entry that is too long for the broker goes without its evidence.
 func (n *hubNode) entryMessage(key string) (*nats.Msg, error) {
 	e, err := n.read.Entry(key)
-	m := put(keyEncoding.EncodeToString([]byte(key)), nil)
+	if err != nil {
+		return nil, err
+	}
+	m := putMessage(keyEncoding.EncodeToString([]byte(key)), nil)
 	if e == nil {
 		m.Header.Set("KV-Operation", "DEL")
-		return m, err
+		return m, nil
 	}
 	m.Data, err = json.Marshal(e)
 	if len(m.Data) > n.maxPayload() {

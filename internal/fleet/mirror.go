@@ -47,13 +47,13 @@ func (n *edgeNode) mirror(ctx context.Context, _ []byte, send func(tailer.Chunk)
 		return err
 	}
 	ctx, stop := context.WithCancel(ctx)
-	var beating sync.WaitGroup
-	defer beating.Wait()
+	var background sync.WaitGroup
+	defer background.Wait()
 	defer stop()
-	beating.Go(func() { n.beat(ctx) })
-	beating.Go(func() { n.audit(ctx) })
+	background.Go(func() { n.sendHeartbeats(ctx) })
+	background.Go(func() { n.audit(ctx) })
 
-	err := n.persist(ctx, func(ok func()) error { return n.watch(ctx, &at, ok) }, func(error) error { return nil })
+	err := n.persist(ctx, func(inTouch func()) error { return n.followBucket(ctx, &at, inTouch) }, func(error) error { return nil })
 	if n.once && err != nil {
 		n.log.Warn("the list was not brought up to date", "error", err)
 		err = nil // The logs must be read all the same.
@@ -61,7 +61,8 @@ func (n *edgeNode) mirror(ctx context.Context, _ []byte, send func(tailer.Chunk)
 	return err
 }
 
-func (n *Node) listState(ctx context.Context) (position, error) {
+// bucketEnd returns the position of the last write to the list's bucket.
+func (n *Node) bucketEnd(ctx context.Context) (position, error) {
 	s, err := n.js.Stream(ctx, "KV_"+listBucket)
 	if err != nil {
 		return position{}, err
@@ -70,13 +71,13 @@ func (n *Node) listState(ctx context.Context) (position, error) {
 	return position{Created: info.Created, Revision: info.State.LastSeq, Written: info.State.LastTime}, nil
 }
 
-// watch follows the bucket until it falls out of step with it.
-func (n *edgeNode) watch(ctx context.Context, at *position, ok func()) error {
+// followBucket follows the bucket until it falls out of step with it.
+func (n *edgeNode) followBucket(ctx context.Context, at *position, inTouch func()) error {
 	kv, err := n.bucket(ctx, listBucket)
 	if err != nil {
 		return err
 	}
-	end, err := n.listState(ctx)
+	end, err := n.bucketEnd(ctx)
 	if err != nil {
 		return err
 	}
@@ -93,18 +94,12 @@ func (n *edgeNode) watch(ctx context.Context, at *position, ok func()) error {
 		c.at = position{Created: end.Created, Written: at.Written, KeptUpTo: at.Written}
 	}
 	defer n.mirrored.Store(false)
-	ctx, stop := context.WithCancel(ctx)
-	defer stop()
-	w, err := kv.WatchAll(ctx, jetstream.ResumeFromRevision(c.at.Revision+1))
+	updates, stop, err := watchBucket(ctx, kv, jetstream.ResumeFromRevision(c.at.Revision+1))
 	if err != nil {
 		return err
 	}
-	defer func() {
-		stop()
-		for range w.Updates() { // The watcher ends only once it is rid of what it holds.
-		}
-	}()
-	ok()
+	defer stop()
+	inTouch()
 
 	check := time.NewTicker(checkEvery)
 	defer check.Stop()
@@ -113,18 +108,20 @@ func (n *edgeNode) watch(ctx context.Context, at *position, ok func()) error {
 		select {
 		case <-ctx.Done():
 			return ctx.Err()
-		case first, open := <-w.Updates():
+		case first, open := <-updates:
 			if !open {
 				return errors.New("the watch of the list has ended")
 			}
-			if err := c.apply(first, w.Updates()); err != nil {
+			if err := c.apply(first, updates); err != nil {
 				return err
 			}
 			check.Reset(checkEvery)
-		case <-check.C: // Nothing has come for a while. Is there nothing?
-			if end, err = n.listState(ctx); err != nil {
+		case <-check.C: // Nothing has come for a while, so the bucket must have nothing new.
+			end, err = n.bucketEnd(ctx)
+			if err != nil {
 				return err
-			} else if end.Revision > c.at.Revision || c.at.lostBy(end) || !end.Created.Equal(c.at.Created) {
+			}
+			if end.Revision > c.at.Revision || c.at.lostBy(end) || !end.Created.Equal(c.at.Created) {
 				return errors.New("the watch of the list has stalled")
 			}
 		}
@@ -132,9 +129,26 @@ func (n *edgeNode) watch(ctx context.Context, at *position, ok func()) error {
 	return nil
 }
 
+// watchBucket returns the writes to a bucket, and a function that the caller must call to end the watch.
+func watchBucket(ctx context.Context, kv jetstream.KeyValue, options ...jetstream.WatchOpt) (updates <-chan jetstream.KeyValueEntry, stop func(), _ error) {
+	ctx, cancel := context.WithCancel(ctx)
+	w, err := kv.WatchAll(ctx, options...)
+	if err != nil {
+		cancel()
+		return nil, nil, err
+	}
+	stop = func() {
+		cancel()
+		for range w.Updates() { // The watcher ends only once it is rid of what it holds.
+		}
+	}
+	return w.Updates(), stop, nil
+}
+
 // copying is one watch of the list.
 type copying struct {
 	*edgeNode
+	// at is how far the watch has got, and stored the position that was last committed.
 	at     position
 	stored *position
 	// In a bucket that has replaced ours, these are the addresses that the hub has
@@ -144,7 +158,8 @@ type copying struct {
 
 // apply commits an update together with those that follow it closely.
 func (c *copying) apply(update jetstream.KeyValueEntry, more <-chan jetstream.KeyValueEntry) error {
-	entries, whole := map[string]*policy.Entry{}, false
+	entries := map[string]*policy.Entry{}
+	whole := false
 	forgotten := map[store.Hash]bool{}
 	for enough := time.After(20 * time.Millisecond); update != nil; {
 		c.at.Revision = update.Revision()

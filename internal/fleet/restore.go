@@ -86,26 +86,20 @@ func (n *hubNode) forgetAgain(forgotten map[store.Hash]bool, unlisted []string) 
 
 // eachInBucket calls fn with the last word on every key, some at a time.
 func eachInBucket(ctx context.Context, kv jetstream.KeyValue, fn func([]jetstream.KeyValueEntry) error) error {
-	ctx, stop := context.WithCancel(ctx)
-	defer stop()
-	w, err := kv.WatchAll(ctx)
+	updates, stop, err := watchBucket(ctx, kv)
 	if err != nil {
 		return err
 	}
-	defer func() {
-		stop()
-		for range w.Updates() { // The watcher ends only once it is rid of what it holds.
-		}
-	}()
+	defer stop()
 	var some []jetstream.KeyValueEntry
 	for {
 		select {
 		case <-time.After(3 * requestTimeout):
 			return errors.New("the reading of the list has stalled")
-		case update, open := <-w.Updates():
+		case update, open := <-updates:
 			if !open {
 				return errors.New("the reading of the list has ended early")
-			} else if update == nil {
+			} else if update == nil { // This marks the end of what was there at the start.
 				return fn(some)
 			}
 			some = append(some, update)
