@@ -11,9 +11,9 @@ import (
 	bolt "go.etcd.io/bbolt"
 )
 
-// bucket returns b for reading, or nil if the file is closed or does not have it.
+// bucket returns b for reading, or nil if there is no file or that does not have it.
 func (tx *Tx) bucket(b bucket) *bolt.Bucket {
-	if tx.store.db == nil {
+	if tx.isScratch() {
 		return nil
 	}
 	if tx.read == nil {
@@ -32,7 +32,7 @@ func (tx *Tx) get(b bucket, key string) []byte {
 	if value, ok := tx.writes[b][key]; ok {
 		return value
 	}
-	if tx.store.db == nil {
+	if tx.isScratch() {
 		return nil
 	}
 	defer guard(tx.store.path, &tx.err)()

@@ -18,6 +18,7 @@ type bucket int
 
 // Each comment gives the bucket's key and, after the colon, its value. New
 // buckets go at the end, and Open creates them in a state that lacks them.
+// A test fails until a state in testdata/state has a record of each.
 const (
 	meta          bucket = iota // the name of a metaKey: JSON
 	cursors                     // source name: the tailer's cursor

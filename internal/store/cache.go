@@ -50,8 +50,8 @@ func (c *cache[T]) find(tx *Tx, b bucket, key []byte, decode func(value []byte) 
 // add returns a new, zero record.
 func (c *cache[T]) add(tx *Tx, key string) *cached[T] {
 	r := &cached[T]{key: strings.Clone(key)}
-	if tx.store.db == nil && len(c.records) >= maxScratchCached {
-		r.changed = true // So it is never noted anywhere.
+	if tx.isScratch() && len(c.records) >= maxScratchCached {
+		r.changed = true // This keeps markChanged from holding on to it.
 		return r
 	}
 	if c.records == nil {

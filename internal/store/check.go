@@ -72,7 +72,7 @@ func walk(path string, fn func(tx *Tx, b bucket, key, value []byte), last func(*
 					return true
 				}
 				q := tx.Outbox.queue(b, string(key))
-				eachQueued(q, length(q), func(_, event []byte) { fn(tx, b, key, event) })
+				eachQueued(q, queueLength(q), func(_, event []byte) { fn(tx, b, key, event) })
 				return true
 			})
 		}

@@ -61,7 +61,9 @@ const notYours = "run as its owner or with sudo, or choose another --state-dir"
 // command run with sudo leaves nothing that the service cannot open.
 func openAsOwner(path string, flag int, mode os.FileMode) (*os.File, error) {
 	var dir syscall.Stat_t
-	if known := syscall.Stat(filepath.Dir(path), &dir) == nil; !known || os.Geteuid() != 0 || dir.Uid == 0 || flag&os.O_CREATE == 0 {
+	statErr := syscall.Stat(filepath.Dir(path), &dir)
+	inAnothersFolder := statErr == nil && os.Geteuid() == 0 && dir.Uid != 0
+	if !inAnothersFolder || flag&os.O_CREATE == 0 {
 		return os.OpenFile(path, flag, mode)
 	}
 	f, err := os.OpenFile(path, flag|syscall.O_NOFOLLOW, mode)
@@ -80,10 +82,10 @@ func Compact(dir string) (before, after int64, err error) {
 	if err != nil {
 		return 0, 0, err
 	}
-	defer s.Close() // Only after the rename, so that nobody writes to the old file.
+	defer s.Close() // This comes after the rename, so that nobody writes to the old file.
 	defer guard(s.path, &err)()
 	temp := s.path + ".new"
-	_ = os.Remove(temp) // Left by a crash. If it cannot go, it cannot be opened either.
+	_ = os.Remove(temp) // A crash may have left one. If it cannot go, it cannot be opened either.
 	defer os.Remove(temp)
 	db, err := bolt.Open(temp, 0o600, &bolt.Options{NoSync: true, NoGrowSync: true, OpenFile: openAsOwner})
 	if err != nil {
@@ -92,7 +94,8 @@ func Compact(dir string) (before, after int64, err error) {
 	if err := errors.Join(bolt.Compact(db, s.db, 16<<20), db.Sync(), db.Close()); err != nil {
 		return 0, 0, fmt.Errorf("compact state, which is unchanged: %w", err)
 	}
-	before, after = sizeOf(s.path), sizeOf(temp)
+	before = sizeOf(s.path)
+	after = sizeOf(temp)
 	if err := os.Rename(temp, s.path); err != nil {
 		return 0, 0, err
 	}

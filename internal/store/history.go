@@ -71,6 +71,7 @@ func (h *History) load() {
 	})
 }
 
+// check reports whether b has been readable so far, and fails the Tx if not.
 func (h *History) check(b *Block) bool {
 	if b.Err() != nil {
 		h.tx.fail(damaged(h.tx.store.path, b.Err()))
@@ -124,6 +125,7 @@ func (h *History) save() {
 	switch {
 	case h.unsaved.Len() == 0:
 	case len(h.pieces) >= maxPieces, h.unsaved.Len() > h.open.Len()+maxPieces:
+		// The pieces are many, or the new one would be most of the block, so all are joined.
 		h.dropPieces()
 		h.tx.put(historyOpen, openKey, h.open.Bytes())
 	default:
@@ -164,7 +166,7 @@ func position(block uint64, row int) Position { return Position(block*maxBlockRo
 // indexes pass want. It stops when fn returns false or after some tens of milliseconds,
 // and returns the position to go on before, or 0 at the start of the history.
 func (h *History) Search(before Position, want func(Index) bool, fn func(Row) bool) (next Position) {
-	budget := 64
+	budget := 64 // This counts blocks.
 	search := func(number uint64, b *Block) bool {
 		for row := b.Len() - 1; row >= 0 && next == 0; row-- {
 			if at := position(number, row); at < before && !fn(Row{b, row, at}) {
@@ -202,7 +204,7 @@ func (h *History) Scan(from uint64, want func(Index) bool, fn func(Row)) (next u
 		}
 		h.check(b)
 	}
-	budget := 16
+	budget := 16 // This counts blocks.
 	h.eachIndex(from, func(number uint64, index Index) bool {
 		if want(index) {
 			scan(number, ReadBlock(h.tx.get(history, numberKey(number))))

@@ -91,7 +91,7 @@ func (k *Known) Add(address Hash, at time.Time, handoff bool) {
 	}
 	k.load()
 	d := delivery{address, sighting{uint32(at.Unix()), dayOf(k.tx.Now)}}
-	if k.tx.store.db == nil {
+	if k.tx.isScratch() {
 		if len(k.journal) < maxScratchKnown {
 			k.note(d)
 		}
@@ -104,7 +104,7 @@ func (k *Known) Add(address Hash, at time.Time, handoff bool) {
 	}
 }
 
-// lastStored is Last, whatever has been overturned.
+// lastStored is like Last, but also counts what has been overturned.
 func (k *Known) lastStored(address Hash) (delivered, handedOff time.Time) {
 	k.load()
 	shard := k.tx.get(known, shardKey(shardOf(address)))

@@ -155,11 +155,13 @@ func (o *Outbox) decode(value []byte) (e sinks.Event) {
 		o.tx.fail(damaged(o.tx.store.path, "an event is unreadable"))
 		return e
 	}
-	e.ID, e.Type, e.Data = string(fields[0]), string(fields[1]), bytes.Clone(fields[3])
+	e.ID = string(fields[0])
+	e.Type = string(fields[1])
+	e.Data = bytes.Clone(fields[3])
 	return e
 }
 
-// A queue is a bucket with consecutive keys: added to at its end, taken from at its start.
+// enqueue appends to a queue, which is a bucket with consecutive keys: added to at its end, taken from at its start.
 func enqueue(queues *bolt.Bucket, sink string, events ...[]byte) error {
 	q, err := queues.CreateBucketIfNotExists([]byte(sink))
 	if err != nil {
@@ -182,7 +184,10 @@ func enqueue(queues *bolt.Bucket, sink string, events ...[]byte) error {
 func dequeue(queues *bolt.Bucket, sink string, n int) ([][]byte, error) {
 	q := queues.Bucket([]byte(sink))
 	var keys, events [][]byte
-	eachQueued(q, n, func(key, event []byte) { keys, events = append(keys, key), append(events, event) })
+	eachQueued(q, n, func(key, event []byte) {
+		keys = append(keys, key)
+		events = append(events, event)
+	})
 	for _, key := range keys {
 		if err := q.Delete(key); err != nil {
 			return nil, err
@@ -202,7 +207,7 @@ func eachQueued(q *bolt.Bucket, limit int, fn func(key, event []byte)) {
 	}
 }
 
-func length(q *bolt.Bucket) (n int) {
+func queueLength(q *bolt.Bucket) (n int) {
 	eachQueued(q, 1, func(key, _ []byte) { n = int(q.Sequence()-binary.BigEndian.Uint64(key)) + 1 })
 	return n
 }
@@ -224,7 +229,7 @@ func (o *Outbox) Pending(sink string, limit int) []sinks.Event {
 // Backlog returns how many events wait for a sink, and how many it has refused.
 func (o *Outbox) Backlog(sink string) (pending, refused int) {
 	defer guard(o.tx.store.path, &o.tx.err)()
-	return length(o.queue(outbox, sink)), length(o.queue(aside, sink))
+	return queueLength(o.queue(outbox, sink)), queueLength(o.queue(aside, sink))
 }
 
 // Sinks lists, in order, the sinks that subscribe or have events waiting.
@@ -264,7 +269,7 @@ func (s *Store) Discard(sink string, pending bool) (n int, err error) {
 	err = s.update(func(tx *bolt.Tx) error {
 		for _, b := range []bucket{aside, outbox} {
 			if q := b.in(tx).Bucket([]byte(sink)); q != nil && (b == aside || pending) {
-				n += length(q)
+				n += queueLength(q)
 				if err := b.in(tx).DeleteBucket([]byte(sink)); err != nil {
 					return err
 				}

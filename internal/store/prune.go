@@ -9,7 +9,7 @@ import (
 // whole buckets. It may commit along the way, so call it only between batches.
 func (tx *Tx) Prune() error {
 	tx.Sources.inFlight = filter{}
-	tx.Recipients.inDoubt = filter{}
+	tx.Recipients.deliveryMatters = filter{}
 	tx.Domains = Domains{tx: tx}
 	tx.Brake = Brake{tx: tx}
 	tx.Trail.prune(tx.Now.Add(-trailAge))

@@ -15,8 +15,8 @@ import (
 // listed, under its policy.Key. Only package list changes it.
 type Recipients struct {
 	tx *Tx
-	// inDoubt has the addresses for which DeliveryMayMatter is true.
-	inDoubt filter
+	// deliveryMatters has the addresses for which DeliveryMayMatter is true.
+	deliveryMatters filter
 	// lastRead saves Set from reading again the state that it replaces.
 	lastRead footprint
 }
@@ -115,7 +115,7 @@ func (r *Recipients) Set(key string, s policy.RecipientState) {
 		r.tx.put(recipients, key, nil)
 		return
 	}
-	r.inDoubt.add(key)
+	r.deliveryMatters.add(key)
 	r.tx.put(recipients, key, r.encode(s))
 }
 
@@ -136,10 +136,10 @@ func (r *Recipients) replaceFootprint(was, is footprint) {
 // DeliveryMayMatter reports false, and fast, for nearly every address that a
 // delivery would change nothing for: one with no state and nothing in review.
 func (r *Recipients) DeliveryMayMatter(key string) bool {
-	if r.inDoubt.room == 0 {
-		r.inDoubt.build(r.tx, 0, recipients, review)
+	if r.deliveryMatters.room == 0 {
+		r.deliveryMatters.build(r.tx, 0, recipients, review)
 	}
-	return r.inDoubt.mayHave(maphash.String(seed, key))
+	return r.deliveryMatters.mayHave(maphash.String(seed, key))
 }
 
 // removalKey is a hash, so that the record can outlast the erasure of its address.

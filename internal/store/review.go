@@ -46,7 +46,7 @@ func (r *Review) decodeItems(data []byte) (items []ReviewItem) {
 func (r *Review) Set(key string, items []ReviewItem) {
 	if len(items) > 0 {
 		r.tx.put(review, key, r.tx.encode(r.tx.stamp(0), items))
-		r.tx.Recipients.inDoubt.add(key)
+		r.tx.Recipients.deliveryMatters.add(key)
 	} else if r.tx.get(review, key) != nil {
 		r.tx.put(review, key, nil)
 	}

@@ -10,6 +10,8 @@ func Scratch() *Tx {
 	return tx
 }
 
+func (tx *Tx) isScratch() bool { return tx.store.db == nil }
+
 // ScratchAddresses returns a bound on how many addresses a scratch Tx holds anything of.
 func (r *Recipients) ScratchAddresses() int {
 	return max(len(r.tx.writes[recipients]), len(r.tx.writes[review]))

@@ -69,7 +69,7 @@ func (r *Record) Summary() string {
 
 // Add appends a record about an address.
 func (t *Trail) Add(key string, r Record) {
-	if t.tx.store.db == nil {
+	if t.tx.isScratch() {
 		return
 	}
 	attempt := r.Attempt

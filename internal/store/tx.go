@@ -94,6 +94,7 @@ func (tx *Tx) Release() {
 	}
 }
 
+// maxScattered is how many writes to keys all over a bucket suit one commit.
 const maxScattered = 3000
 
 // Full reports whether the changes should be committed before more are made. A key
@@ -118,8 +119,7 @@ func (tx *Tx) fail(err error) {
 func (tx *Tx) Commit() error {
 	tx.saveParts()
 	tx.Release()
-	dirty := len(tx.Outbox.events)+len(tx.Outbox.taken) > 0 || slices.ContainsFunc(tx.writes[:], func(w map[string][]byte) bool { return len(w) > 0 })
-	if tx.err != nil || !dirty {
+	if tx.err != nil || !tx.hasChanges() {
 		return tx.err
 	}
 	err := tx.store.update(tx.writeTo)
@@ -136,6 +136,11 @@ func (tx *Tx) Commit() error {
 	tx.Outbox.events = nil
 	tx.Outbox.taken = nil
 	return nil
+}
+
+func (tx *Tx) hasChanges() bool {
+	changesQueues := len(tx.Outbox.events) > 0 || len(tx.Outbox.taken) > 0
+	return changesQueues || slices.ContainsFunc(tx.writes[:], func(w map[string][]byte) bool { return len(w) > 0 })
 }
 
 // saveParts adds to the writes what the parts have kept at hand.
