@@ -113,8 +113,8 @@ func (s server) routes() map[string]route {
 		"POST /api/ips/{ip}/dnsbl-check":      {serve: ips.checkDNSBL},
 		"POST /api/testing/simulate-failures": {serve: ips.simulate},
 
-		"POST " + WebhookPath: {serve: s.receive},
-		"POST " + HookPath:    {serve: s.hook},
+		"POST " + WebhookPath: {serve: s.receiveWebhook},
+		"POST " + HookPath:    {serve: s.answerHook},
 
 		"POST /api/sinks/{name}/retry":   {serve: s.retrySink},
 		"POST /api/sinks/{name}/replay":  {serve: s.replaySink},

@@ -14,26 +14,31 @@ import (
 	"golang.org/x/time/rate"
 )
 
-// maxClients are limited apart; then all start afresh.
+// maxClients is how many client addresses Limit keeps count of. With one more, all start afresh.
 const maxClients = 10_000
 
 // Guard lets through the requests that bear one of the tokens, as a bearer token or,
 // for Stalwart's hook, also as a password. An empty token lets nobody through.
 func Guard(next http.Handler, tokens ...string) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		scheme, given, _ := strings.Cut(r.Header.Get("Authorization"), " ")
-		bears := strings.EqualFold(scheme, "Bearer")
+		given, bears := BearerToken(r)
 		if !bears && r.URL.Path == HookPath {
 			_, given, bears = r.BasicAuth()
 		}
-		if !bears || !slices.ContainsFunc(tokens, func(token string) bool { return sameToken(strings.TrimSpace(given), token) }) {
+		if !bears || !slices.ContainsFunc(tokens, func(token string) bool { return SameToken(strings.TrimSpace(given), token) }) {
 			turnAway(w, "send the API token as 'Authorization: Bearer TOKEN'")
 			return
 		}
 		// Only the socket's callers are known well enough to name themselves.
-		r.Header.Set(actorHeader, strings.TrimSpace("api "+client(r)+" "+r.Header.Get(actorHeader)))
+		r.Header.Set(actorHeader, strings.TrimSpace("api "+clientAddress(r)+" "+r.Header.Get(actorHeader)))
 		next.ServeHTTP(w, r)
 	})
+}
+
+// BearerToken returns the token of a request's Authorization header, if it has that scheme.
+func BearerToken(r *http.Request) (token string, ok bool) {
+	scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " ")
+	return token, strings.EqualFold(scheme, "Bearer")
 }
 
 // GuardWebhook is like Guard, but if there is a key, a request that is signed is judged by its signature alone.
@@ -52,7 +57,7 @@ func GuardWebhook(next http.Handler, token, key string, spool *Spool) http.Handl
 			return
 		}
 		defer body.Close()
-		if !sameToken(signature, base64.StdEncoding.EncodeToString(mac.Sum(nil))) {
+		if !SameToken(signature, base64.StdEncoding.EncodeToString(mac.Sum(nil))) {
 			turnAway(w, "X-Signature does not match stalwart_key_file")
 			return
 		}
@@ -60,8 +65,8 @@ func GuardWebhook(next http.Handler, token, key string, spool *Spool) http.Handl
 	})
 }
 
-// sameToken takes a time that tells nothing of want, not even its length.
-func sameToken(given, want string) bool {
+// SameToken reports whether given is want, which must not be empty. Its time tells nothing of want, not even its length.
+func SameToken(given, want string) bool {
 	a, b := sha256.Sum256([]byte(given)), sha256.Sum256([]byte(want))
 	return subtle.ConstantTimeCompare(a[:], b[:]) == 1 && want != ""
 }
@@ -71,7 +76,7 @@ func turnAway(w http.ResponseWriter, why string) {
 	fail(w, &Error{http.StatusUnauthorized, why})
 }
 
-func client(r *http.Request) string {
+func clientAddress(r *http.Request) string {
 	host, _, _ := net.SplitHostPort(r.RemoteAddr)
 	return host
 }
@@ -85,10 +90,10 @@ func Limit(next http.Handler, perSecond int) http.Handler {
 		if len(limiters) >= maxClients {
 			clear(limiters)
 		}
-		limiter := limiters[client(r)]
+		limiter := limiters[clientAddress(r)]
 		if limiter == nil {
 			limiter = rate.NewLimiter(rate.Limit(perSecond), 5*perSecond)
-			limiters[client(r)] = limiter
+			limiters[clientAddress(r)] = limiter
 		}
 		mu.Unlock()
 		if !limiter.Allow() {

@@ -17,7 +17,8 @@ func paging(r *http.Request) (after string, limit int, err error) {
 	params := r.URL.Query()
 	limit = defaultPage
 	if text := params.Get("limit"); text != "" {
-		if limit, err = strconv.Atoi(text); err != nil || limit < 1 || limit > maxPage {
+		limit, err = strconv.Atoi(text)
+		if err != nil || limit < 1 || limit > maxPage {
 			return "", 0, badRequest("limit must be a number from 1 to %d", maxPage)
 		}
 	}
@@ -29,7 +30,8 @@ func numericPaging(r *http.Request) (from uint64, limit int, err error) {
 	if err != nil {
 		return 0, 0, err
 	}
-	if from, err = strconv.ParseUint(cmp.Or(after, "0"), 10, 64); err != nil {
+	from, err = strconv.ParseUint(cmp.Or(after, "0"), 10, 64)
+	if err != nil {
 		return 0, 0, badRequest(`after must be the "next" of the page before`)
 	}
 	return from, limit, nil

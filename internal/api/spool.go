@@ -62,10 +62,13 @@ func (s *Spool) fill(body *spooled, w http.ResponseWriter, r io.Reader) error {
 	if err := body.takePlace(s.files); err != nil {
 		return err
 	}
-	// Without a connection there is no deadline to put off.
-	control, deadline := http.NewResponseController(w), time.Now().Add(largeBodyTime)
-	_, _ = control.SetReadDeadline(deadline), control.SetWriteDeadline(deadline)
-	if body.file, err = os.CreateTemp(s.dir, "webhook-"); err != nil {
+	// These fail only for a request in process, which has no deadline to put off.
+	control := http.NewResponseController(w)
+	deadline := time.Now().Add(largeBodyTime)
+	_ = control.SetReadDeadline(deadline)
+	_ = control.SetWriteDeadline(deadline)
+	body.file, err = os.CreateTemp(s.dir, "webhook-")
+	if err != nil {
 		return fmt.Errorf("keep a large request: %w", err)
 	}
 	if err := os.Remove(body.file.Name()); err != nil {

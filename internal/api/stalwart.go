@@ -44,7 +44,7 @@ func withBody(r *http.Request, body io.ReadCloser) *http.Request {
 	return r
 }
 
-func (s server) receive(r *http.Request) (any, error) {
+func (s server) receiveWebhook(r *http.Request) (any, error) {
 	return s.service.ApplyStalwartWebhook(r.Body.(*spooled).SectionReader)
 }
 
@@ -54,7 +54,7 @@ func OnRefusal(next http.Handler, refused func(client, status, why string)) http
 		answer := &watchedAnswer{ResponseWriter: w}
 		next.ServeHTTP(answer, r)
 		if answer.status >= http.StatusBadRequest {
-			refused(client(r), strconv.Itoa(answer.status), answer.failure.Message)
+			refused(clientAddress(r), strconv.Itoa(answer.status), answer.failure.Message)
 		}
 	})
 }
@@ -99,8 +99,8 @@ type hookResponse struct {
 	Message  string `json:"message"`
 }
 
-// hook refuses a listed recipient, but only to our own senders.
-func (s server) hook(r *http.Request) (any, error) {
+// answerHook refuses a listed recipient, but only to our own senders.
+func (s server) answerHook(r *http.Request) (any, error) {
 	var in hookRequest
 	if err := decodeUpTo(r, &in, maxHookRecipients); err != nil {
 		return nil, err
@@ -109,11 +109,12 @@ func (s server) hook(r *http.Request) (any, error) {
 	to := in.Envelope.To
 	_, badClient := netip.ParseAddr(in.Context.Client.IP)
 	question := enforce.Request{Client: in.Context.Client.IP, Login: in.Context.SASL.Login}
-	if in.Context.Stage != "rcpt" || len(to) == 0 || question.FromOutside() || badClient != nil && question.Login == "" {
+	unknownSender := badClient != nil && question.Login == ""
+	if in.Context.Stage != "rcpt" || len(to) == 0 || question.FromOutside() || unknownSender {
 		return accept, nil
 	}
 	question.Recipient = to[len(to)-1].Address
-	refusal := s.Enforcer.Judge(question)
+	refusal := s.Enforcer.RefusalFor(question)
 	if refusal == nil {
 		return accept, nil
 	}

@@ -23,9 +23,11 @@ import (
 )
 
 const (
-	maxConnections = 1024 // a further one takes the place of the idlest; Postfix connects again
+	// A connection beyond maxConnections takes the place of the idlest, whose Postfix connects again.
+	maxConnections = 1024
 	maxLine        = 8 << 10
-	idleTimeout    = 6 * time.Minute // Postfix hangs up after five
+	// idleTimeout is longer than the five minutes after which Postfix hangs up.
+	idleTimeout = 6 * time.Minute
 )
 
 // A Server refuses mail to listed addresses.
@@ -47,7 +49,7 @@ func (s *Server) Serve(ctx context.Context, l net.Listener) {
 	var open roster
 	for ctx.Err() == nil {
 		conn, err := l.Accept()
-		if err != nil { // Closed, or out of descriptors for now.
+		if err != nil { // The listener is closed, or we are out of descriptors for now.
 			time.Sleep(10 * time.Millisecond)
 			continue
 		}
@@ -143,8 +145,8 @@ type Refusal struct {
 	Enhanced, Text string
 }
 
-// Judge returns the refusal that a recipient gets, or nil.
-func (s *Server) Judge(r Request) *Refusal {
+// RefusalFor returns the refusal that a recipient gets, or nil.
+func (s *Server) RefusalFor(r Request) *Refusal {
 	e, err := s.Entry(quote(r.Recipient))
 	switch {
 	case err != nil:
@@ -161,7 +163,7 @@ func (s *Server) Judge(r Request) *Refusal {
 }
 
 func (s *Server) action(r Request) string {
-	if refusal := s.Judge(r); refusal != nil {
+	if refusal := s.RefusalFor(r); refusal != nil {
 		return fmt.Sprint(refusal.Code, " ", refusal.Enhanced, " ", refusal.Text)
 	}
 	return "DUNNO"

@@ -46,10 +46,11 @@ func (s *Service) sendDigestIfDue(ctx context.Context, now time.Time) error {
 	switch {
 	case last.IsZero(), last.After(now): // The first period starts now, also after the clock was ahead.
 	case !period.Until.After(last), slices.ContainsFunc(s.Agent.Snapshot().Sources, isBehind):
-		return nil
+		return nil // It has been sent, or its logs are still being read.
 	default:
 		var err error
-		if digest, err = s.Digest(ctx, period); err != nil {
+		digest, err = s.Digest(ctx, period)
+		if err != nil {
 			return err
 		}
 	}

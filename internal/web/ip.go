@@ -22,7 +22,8 @@ type ipPage struct {
 }
 
 func (s server) ip(r *http.Request) (p ipPage, err error) {
-	if p.Reputation, err = s.service.Reputation(r.PathValue("ip")); err != nil {
+	p.Reputation, err = s.service.Reputation(r.PathValue("ip"))
+	if err != nil {
 		return p, err
 	}
 	failures, err := s.service.Query.IPFailures(p.IP, p.window(), "", latestFailures)
@@ -42,10 +43,13 @@ func (p ipPage) window() time.Duration { return p.Metrics.WindowEnd.Sub(p.Metric
 func (p ipPage) Charts() []chart.Chart {
 	step := p.window()
 	start := p.History.Items[0].WindowEnd.Add(-pastWindows * step).Local()
-	sent, rejected, ratios := make([]float64, pastWindows), make([]float64, pastWindows), make([]float64, pastWindows)
+	sent := make([]float64, pastWindows)
+	rejected := make([]float64, pastWindows)
+	ratios := make([]float64, pastWindows)
 	for _, m := range p.History.Items {
 		if bar := int(m.WindowEnd.Sub(start)/step) - 1; bar >= 0 && bar < pastWindows {
-			sent[bar], rejected[bar] = float64(m.TotalSent-m.TotalRejected), float64(m.TotalRejected)
+			sent[bar] = float64(m.TotalSent - m.TotalRejected)
+			rejected[bar] = float64(m.TotalRejected)
 			if m.RejectionRatio != nil {
 				ratios[bar] = 100 * *m.RejectionRatio
 			}

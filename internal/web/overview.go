@@ -38,10 +38,12 @@ type overviewPage struct {
 var worstFirst = []reputation.Status{reputation.Blacklisted, reputation.Quarantine, reputation.Warning, reputation.Healthy}
 
 func (s server) overview(r *http.Request) (p overviewPage, err error) {
-	if p.Status, err = s.service.Status(r.Context()); err != nil {
+	p.Status, err = s.service.Status(r.Context())
+	if err != nil {
 		return p, err
 	}
-	if p.IPs, err = s.service.Reputations(); err != nil {
+	p.IPs, err = s.service.Reputations()
+	if err != nil {
 		return p, err
 	}
 	slices.SortStableFunc(p.IPs, func(a, b monitor.Reputation) int {
@@ -49,12 +51,13 @@ func (s server) overview(r *http.Request) (p overviewPage, err error) {
 	})
 	p.Periods = periods
 	p.Period = periods[max(0, slices.IndexFunc(periods, func(p period) bool { return p.ID == r.FormValue("period") }))]
-	if p.HistorySince, err = s.service.Query.HistorySince(); err != nil {
+	p.HistorySince, err = s.service.Query.HistorySince()
+	if err != nil {
 		return p, err
 	}
 	start := p.Period.start(time.Now())
 	counted, err := s.service.Query.Rates(start)
-	p.Traffic = sum(counted, p.Period, start)
+	p.Traffic = sumTraffic(counted, p.Period, start)
 	if err != nil || p.HistorySince == nil {
 		return p, err
 	}

@@ -30,7 +30,8 @@ func gather[T any](r *http.Request, size int, read func(after string, limit int)
 	}
 	for range maxReads {
 		page, err := read(after, size-len(l.Items))
-		l.Items, after = append(l.Items, page.Items...), page.Next
+		l.Items = append(l.Items, page.Items...)
+		after = page.Next
 		if err != nil || after == "" {
 			return l, err
 		}

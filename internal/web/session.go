@@ -8,6 +8,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/bouncetail/bouncetail/internal/api"
 )
 
 const (
@@ -15,11 +17,7 @@ const (
 	sessionLength = 12 * time.Hour
 )
 
-// isToken compares hashes, so that its time does not even tell the token's length.
-func (s server) isToken(given string) bool {
-	got, want := sha256.Sum256([]byte(strings.TrimSpace(given))), sha256.Sum256([]byte(s.token))
-	return s.token != "" && hmac.Equal(got[:], want[:])
-}
+func (s server) isToken(given string) bool { return api.SameToken(strings.TrimSpace(given), s.token) }
 
 // session returns the value of a cookie that is good until a Unix time.
 func (s server) session(until int64) string {
@@ -29,7 +27,7 @@ func (s server) session(until int64) string {
 }
 
 func (s server) signedIn(r *http.Request) bool {
-	if scheme, given, _ := strings.Cut(r.Header.Get("Authorization"), " "); strings.EqualFold(scheme, "Bearer") && s.isToken(given) {
+	if given, ok := api.BearerToken(r); ok && s.isToken(given) {
 		return true
 	}
 	cookie, err := r.Cookie(cookieName)

@@ -70,7 +70,7 @@ type traffic struct {
 	providerBars map[string][]tally
 }
 
-func sum(rates []store.Rate, p period, start time.Time) traffic {
+func sumTraffic(rates []store.Rate, p period, start time.Time) traffic {
 	t := traffic{Period: p, ByProvider: map[string]tally{}, start: start, bars: make([]tally, p.bars), providerBars: map[string][]tally{}}
 	for _, rate := range rates {
 		bar := int(rate.Start.Sub(start) / p.step)
@@ -78,7 +78,9 @@ func sum(rates []store.Rate, p period, start time.Time) traffic {
 			continue
 		}
 		for provider, c := range rate.ByProvider {
-			t.All, t.bars[bar], t.ByProvider[provider] = t.All.plus(c), t.bars[bar].plus(c), t.ByProvider[provider].plus(c)
+			t.All = t.All.plus(c)
+			t.bars[bar] = t.bars[bar].plus(c)
+			t.ByProvider[provider] = t.ByProvider[provider].plus(c)
 			if t.providerBars[provider] == nil {
 				t.providerBars[provider] = make([]tally, p.bars)
 			}
@@ -144,7 +146,8 @@ func (t traffic) Charts() []chart.Chart {
 	for i, class := range classes {
 		var counts, shares []float64
 		for _, bar := range t.bars {
-			counts, shares = append(counts, float64(bar[i])), append(shares, percent(bar[i], bar.Total()))
+			counts = append(counts, float64(bar[i]))
+			shares = append(shares, percent(bar[i], bar.Total()))
 		}
 		attempts.Series = append(attempts.Series, chart.Series{Name: class, Class: class, Values: counts})
 		if i > 0 {

@@ -135,7 +135,7 @@ func TestRatesFallIntoTheirBars(t *testing.T) {
 		rate := func(at time.Time, provider string, c store.Counts) store.Rate {
 			return store.Rate{Start: at.Truncate(store.RateStep), ByProvider: map[string]*store.Counts{provider: &c}}
 		}
-		got := sum([]store.Rate{
+		got := sumTraffic([]store.Rate{
 			rate(start, "apple", store.Counts{Hard: 1}),
 			rate(now, "google", store.Counts{Delivered: 3, Block: 1}),
 			rate(now.Add(p.step), "from a fast clock", store.Counts{Soft: 1}),
