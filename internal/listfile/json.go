@@ -29,6 +29,8 @@ var (
 		owner owners account admins createdby evidence links paging meta`})
 	// sharedMembers speak for all the records of the lists beside them, as in Amazon SES's notifications.
 	sharedMembers = byWord(map[bool]string{true: "notificationtype eventtype event bouncetype"})
+	// nextPageMembers have a value only if the service has more to give.
+	nextPageMembers = byWord(map[bool]string{true: "nexttoken nextpagetoken nextcursor"})
 )
 
 // readJSONLines reads a value from each line, so a broken one costs only itself.
@@ -261,6 +263,9 @@ func (d *document) object(in scope) (object, error) {
 			return nil, atLine(line, errTooLong)
 		}
 		members[name] = value
+		if nextPageMembers[fold(name)] && len(value) > len(`""`) && value[0] == '"' {
+			d.warnOnce("page", fmt.Sprintf("the file has a %s, so it is one page of a longer list; import the other pages too", name))
+		}
 		if sharedMembers[fold(name)] {
 			in = in.with(field{name: "status", value: jsonText(value), column: name})
 		}
