@@ -1,0 +1,20 @@
+# Save this as compose.override.yaml, beside docker-mailserver's compose.yaml.
+services:
+  bouncetail:
+    image: localhost/bouncetail:latest
+    pull_policy: never
+    hostname: bouncetail
+    restart: always
+    read_only: true
+    tmpfs: [/tmp]
+    cap_drop: [ALL]
+    # docker-mailserver gives mail.log mode 0640, and group root or adm.
+    group_add: ["0", "4"]
+    volumes:
+      - ./docker-data/dms/mail-logs:/var/log/mail:ro
+      - bouncetail-state:/var/lib/bouncetail
+      # To change the configuration:
+      # - ./bouncetail:/etc/bouncetail:ro
+
+volumes:
+  bouncetail-state:

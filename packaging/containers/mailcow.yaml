@@ -1,0 +1,28 @@
+# Save this as docker-compose.override.yml in mailcow-dockerized, or merge it into yours.
+# It sends Postfix's output to the journal, from which rsyslog.conf makes a file on the host.
+services:
+  postfix-mailcow:
+    logging:
+      driver: journald
+      options:
+        tag: mailcow-postfix
+
+  bouncetail:
+    image: localhost/bouncetail:latest
+    pull_policy: never
+    hostname: bouncetail
+    restart: always
+    networks: [mailcow-network]
+    read_only: true
+    tmpfs: [/tmp]
+    cap_drop: [ALL]
+    # rsyslog.conf gives the log group 4, which is adm.
+    group_add: ["4"]
+    volumes:
+      - /var/log/mail-container:/var/log/mail:ro
+      - bouncetail-state:/var/lib/bouncetail
+      # To change the configuration:
+      # - ./bouncetail:/etc/bouncetail:ro
+
+volumes:
+  bouncetail-state:
