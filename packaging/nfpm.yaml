@@ -44,6 +44,7 @@ contents:
 
   - {dst: /etc/bouncetail, type: dir}
   - {dst: /etc/bouncetail/rules.d, type: dir}
+  # Any change to this file makes dpkg ask everyone who has edited theirs what to do.
   - {src: packaging/config.toml, dst: /etc/bouncetail/config.toml, type: config|noreplace, file_info: {mode: 0o644}}
   - {src: packaging/logrotate, dst: /etc/logrotate.d/bouncetail, type: config|noreplace, file_info: {mode: 0o644}}
 

@@ -1,11 +1,15 @@
 package main
 
 import (
+	"cmp"
+	"errors"
+	"io/fs"
 	"os"
 	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
+	"syscall"
 	"testing"
 
 	"github.com/spf13/cobra"
@@ -18,6 +22,12 @@ func readDoc(t testing.TB, path string) string {
 	data, err := os.ReadFile(filepath.Join("../..", path))
 	check(t, err)
 	return string(data)
+}
+
+// manualPages returns the README and the pages in docs, as readDoc takes them.
+func manualPages() []string {
+	pages, _ := fs.Glob(os.DirFS("../.."), "docs/*.md")
+	return append(pages, "README.md")
 }
 
 func TestTheManualHasEveryCommandAndFlag(t *testing.T) {
@@ -53,10 +63,9 @@ func TestTheManualHasEveryCommandAndFlag(t *testing.T) {
 }
 
 func TestTheManualsExamplesLoadAndItsLinksLead(t *testing.T) {
-	pages, _ := filepath.Glob("../../docs/*.md")
 	h := newHost(t, "")
-	for _, page := range append(pages, "../../README.md") {
-		name := strings.TrimPrefix(page, "../../")
+	for _, name := range manualPages() {
+		page := filepath.Join("../..", name)
 		text := readDoc(t, name)
 		for _, block := range regexp.MustCompile("(?s)```toml\n(.*?)```").FindAllStringSubmatch(text, -1) {
 			h.write("example.toml", block[1])
@@ -64,10 +73,25 @@ func TestTheManualsExamplesLoadAndItsLinksLead(t *testing.T) {
 				t.Errorf("%s: %v", name, err)
 			}
 		}
-		for _, link := range regexp.MustCompile(`\]\(([^):#]+)[#)]`).FindAllStringSubmatch(text, -1) {
-			if _, err := os.Stat(filepath.Join(filepath.Dir(page), link[1])); err != nil {
+		for _, link := range regexp.MustCompile(`\]\(([^):]+)\)`).FindAllStringSubmatch(text, -1) {
+			file, anchor, _ := strings.Cut(link[1], "#")
+			target, err := os.ReadFile(filepath.Join(filepath.Dir(page), cmp.Or(file, filepath.Base(page))))
+			if err != nil && !errors.Is(err, syscall.EISDIR) {
 				t.Errorf("%s: %v", name, err)
+			}
+			if anchor != "" && !slices.Contains(anchors(string(target)), anchor) {
+				t.Errorf("%s: %s leads to no heading", name, link[1])
 			}
 		}
 	}
+}
+
+// anchors returns the names that a page's headings have in a link.
+func anchors(page string) []string {
+	var names []string
+	for _, heading := range regexp.MustCompile(`(?m)^#+ (.*)`).FindAllStringSubmatch(page, -1) {
+		words := regexp.MustCompile(`[^\w -]`).ReplaceAllString(strings.ToLower(heading[1]), "")
+		names = append(names, strings.ReplaceAll(words, " ", "-"))
+	}
+	return names
 }

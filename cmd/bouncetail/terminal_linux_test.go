@@ -13,10 +13,12 @@ import (
 
 	"github.com/spf13/cobra"
 	"golang.org/x/sys/unix"
+
+	"github.com/bouncetail/bouncetail/parsers"
 )
 
 // startOnTerminal starts a command on a pty of 80 columns, and returns the side that a person reads.
-func startOnTerminal(t *testing.T, cmd *exec.Cmd) *os.File {
+func startOnTerminal(t testing.TB, cmd *exec.Cmd) *os.File {
 	t.Helper()
 	screen, err := os.OpenFile("/dev/ptmx", os.O_RDWR|syscall.O_NOCTTY, 0)
 	check(t, err)
@@ -29,6 +31,7 @@ func startOnTerminal(t *testing.T, cmd *exec.Cmd) *os.File {
 	tty, err := os.OpenFile(fmt.Sprint("/dev/pts/", number), os.O_RDWR|syscall.O_NOCTTY, 0)
 	check(t, err)
 	defer tty.Close()
+	cmd.Stdin = tty
 	cmd.Stdout = tty
 	cmd.Stderr = tty
 	check(t, cmd.Start())
@@ -36,7 +39,7 @@ func startOnTerminal(t *testing.T, cmd *exec.Cmd) *os.File {
 }
 
 // onTerminal returns what a command shows on a terminal.
-func onTerminal(t *testing.T, cmd *exec.Cmd) string {
+func onTerminal(t testing.TB, cmd *exec.Cmd) string {
 	t.Helper()
 	shown, _ := io.ReadAll(startOnTerminal(t, cmd)) // A pty ends with an error, and not with EOF.
 	if err := cmd.Wait(); err != nil {
@@ -113,4 +116,23 @@ func TestTheFirstRunEndsWithASummary(t *testing.T) {
 	if strings.Contains(summary, "suppression.added") || strings.HasPrefix(summary, "0 ") {
 		t.Errorf("the summary came too early: %s", summary)
 	}
+}
+
+func TestNoControlReachesATerminal(t *testing.T) {
+	t.Parallel()
+	const controls = "\u009b\u202e"
+	h := newHost(t, followMailLog)
+	h.write("mail.log", postfixLine(time.Now(), "AA1", "gone"+controls+"@example.com", noSuchUser+controls))
+	h.run("run", "--once")
+	for _, command := range []string{
+		"scan mail.log", "scan mail.log --json", "scan mail.log --csv", "suppressions list --json",
+		"suppressions export", "suppressions export --format jsonl", "suppressions export --format lines",
+	} {
+		if shown := onTerminal(t, h.command(strings.Fields(command)...)); strings.ContainsAny(shown, controls) || !strings.Contains(shown, "gone") {
+			t.Errorf("%s shows %q", command, shown)
+		}
+	}
+	// A program still gets them.
+	contains(t, jsonLines[parsers.Attempt](t, h.run("scan", "mail.log", "--json"))[0].Diagnostic, controls)
+	contains(t, h.run("suppressions", "export"), "gone"+controls)
 }

@@ -27,7 +27,7 @@ bounce() {
 }
 
 step "install, before any MTA"
-dpkg -P postfix
+dpkg -P postfix rsyslog
 systemctl start multi-user.target
 dpkg -i /test/bouncetail_1.0.0-1_*.deb
 systemctl is-enabled bouncetail
@@ -44,23 +44,13 @@ smtp-sink -u nobody -f RCPT -B '550 5.1.1 User unknown' 127.0.0.2:2525 10 &
 bounce one@example.com
 [ "$(stat -c %U:%a $state/events.jsonl)" = bouncetail:640 ]
 
-step "the README leads to a signed webhook"
-perl -MIO::Socket::INET -e '
-	$server = IO::Socket::INET->new(LocalAddr => "127.0.0.1:8080", Listen => 5) or die;
-	while ($c = $server->accept) {
-		$h{lc $1} = $2 while <$c> =~ /^([^: ]+):? (.*)\r/;
-		read $c, $body, $h{"content-length"};
-		open $f, ">", $body =~ /"one\@/ ? "/root/request" : "/dev/null";
-		print $f "$h{q(webhook-signature)}\n$h{q(webhook-id)}.$h{q(webhook-timestamp)}.$body";
-		close $f;
-		print $c "HTTP/1.0 204 No Content\r\n\r\n";
-		close $c;
-	}' &
-sed -n '/^```toml/,/^```$/{/```/!p}' /test/README.md | sed 's|https://app.example.com|http://127.0.0.1:8080|' >>$config
-grep -E '^(echo "whsec_|sudo (bouncetail|systemctl))' /test/README.md | sh -e
-await grep 'suppression.added.*one@example.com' /root/request
-key=$(cut -c7- /etc/bouncetail/app.secret | base64 -d | od -An -vtx1 | tr -d ' \n')
-[ "$(head -n 1 /root/request)" = "v1,$(tail -n +2 /root/request | openssl dgst -sha256 -mac HMAC -macopt "hexkey:$key" -binary | base64)" ]
+step "the manual leads to a signed webhook"
+block() { sed -n "/^\`\`\`$1/,/^\`\`\`\$/{/\`\`\`/!p}" /test/connect.md; }
+cd /root
+block python >receiver.py
+block toml >>$config
+block console | sed -n 's/^\$ //p' | sed 's/&$/\& sleep 3/' | sh -e
+await grep "suppression.added 'one@example.com'" received.txt
 
 step "reload, and postmap under the hardening"
 pid=$(property MainPID)
@@ -156,6 +146,61 @@ rm /etc/bouncetail/app.secret # A purge leaves what the operator added.
 dpkg -P bouncetail
 is ActiveState inactive
 finds_nothing /etc /usr /var/lib -name '*bouncetail*'
+
+step "another unit of our name is warned of, and left alone"
+printf '[Service]\nExecStart=/bin/sleep infinity\n[Install]\nWantedBy=multi-user.target\n' >/etc/systemd/system/bouncetail.service
+systemctl daemon-reload
+systemctl enable --now bouncetail
+pid=$(property MainPID)
+dpkg -i /test/bouncetail_1.0.1-1_*.deb
+dpkg -r bouncetail
+dpkg -i /test/bouncetail_1.0.1-1_*.deb 2>warning
+is MainPID "$pid"
+grep '^  ' warning | sh -e
+systemctl is-active mailtrain-bouncetail
+await bouncetail health
+dpkg -P bouncetail
+
+step "the last release is upgraded with its configuration and state"
+postconf -X maillog_file
+rm -r /var/log/postfix.log ${dropin%/*}
+systemctl restart postfix@-
+dpkg -i /test/bouncetail_0.9.0-1_*.deb
+printf '[policy]\nstrikes = 4\n' >>$config
+systemctl reload bouncetail
+bounce five@example.com
+bouncetail suppressions add manual@example.com --note "asked us to stop"
+bouncetail suppressions export before.jsonl
+cp $config good.toml
+cp $state/events.jsonl events.before
+# With no terminal to ask on, dpkg fails if it has a question about the configuration.
+dpkg -i /test/bouncetail_1.0.1-1_*.deb </dev/null
+await bouncetail health
+cmp good.toml $config
+bouncetail suppressions export after.jsonl
+cmp before.jsonl after.jsonl
+bounce six@example.com
+grep -v six@example.com $state/events.jsonl | cmp - events.before
+bouncetail db check
+
+step "a container's entries in the journal are read, and rsyslog makes a file of them"
+dpkg -i /var/cache/apt/archives/rsyslog_*.deb
+cp /test/rsyslog.conf /etc/rsyslog.d/10-mail-container.conf
+cp /test/logrotate /etc/logrotate.d/mail-container
+systemctl restart rsyslog
+printf '[[source]]\ntype = "journal"\nmatches = ["CONTAINER_TAG=mailu-smtp"]\n' >>$config
+systemctl restart bouncetail
+as_docker() {
+	printf 'SYSLOG_IDENTIFIER=%s\nCONTAINER_TAG=%s\nCONTAINER_ID=0123456789ab\nCONTAINER_NAME=smtp-1\nPRIORITY=6\nMESSAGE=%s\n' "$1" "$1" \
+		"$(date '+%b %e %T') mail postfix/smtp[7]: 4F1A2B: to=<$2>, relay=mx.example.net[192.0.2.1]:25, delay=1, delays=0/0/0/1, dsn=5.1.1, status=bounced (host mx.example.net[192.0.2.1] said: 550 5.1.1 User unknown (in reply to RCPT TO command))" |
+		logger --journald
+	await sh -c "bouncetail scan /var/log/mail-container/mail.log | grep 'user_unknown *$2'"
+}
+as_docker mailu-smtp seven@example.net
+await grep 'suppression.added.*seven@example.net' $state/events.jsonl
+logrotate --force /etc/logrotate.d/mail-container
+as_docker mailcow-postfix eight@example.net
+[ "$(stat -c %g:%a /var/log/mail-container/mail.log)" = 4:640 ]
 
 touch /passed
 echo PASSED
