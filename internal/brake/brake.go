@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/bouncetail/bouncetail/config"
+	"github.com/bouncetail/bouncetail/internal/moment"
 )
 
 const (
@@ -41,7 +42,7 @@ func (b Brake) AddBounce(id ID, s *Scope, bounce Bounce) (takeBack Incident, tri
 	if !bounce.At.Before(s.Recovered.Add(-disorder)) {
 		s.Refusing = true
 	}
-	s.LastBounce = later(s.LastBounce, bounce.At)
+	s.LastBounce = moment.Later(s.LastBounce, bounce.At)
 
 	own := s.stream(bounce.Stream)
 	if own != nil && own.Outlived && bounce.At.Sub(own.LastBounce) > outlivedAfter {
@@ -82,8 +83,8 @@ func (b Brake) raise(id ID, score *Score, bounce Bounce) (tripped bool) {
 	if score.Points == 0 || bounce.At.Before(score.Since) && !score.On {
 		score.Since = bounce.At
 	}
-	score.LastBounce = later(score.LastBounce, bounce.At)
-	score.LastEvent = later(score.LastEvent, bounce.At)
+	score.LastBounce = moment.Later(score.LastBounce, bounce.At)
+	score.LastEvent = moment.Later(score.LastEvent, bounce.At)
 	score.Points = min(score.Points+points, 2*mark)
 	switch {
 	case score.On:
@@ -128,7 +129,7 @@ func (b Brake) lower(s *Scope, score *Score, e Event) {
 	if score.LastBounce.Sub(e.At) > disorder {
 		return // It is from before the trouble.
 	}
-	score.LastEvent = later(score.LastEvent, e.At)
+	score.LastEvent = moment.Later(score.LastEvent, e.At)
 	score.Points -= b.DeliveryWeight
 	if score.Points <= 0 {
 		b.letGo(s, score)
@@ -171,11 +172,4 @@ func (b Brake) Holds(s *Scope, e Event) (since time.Time, held bool) {
 		}
 	}
 	return time.Time{}, false
-}
-
-func later(a, b time.Time) time.Time {
-	if a.After(b) {
-		return a
-	}
-	return b
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/bouncetail/bouncetail/classifier"
 	"github.com/bouncetail/bouncetail/internal/batch"
+	"github.com/bouncetail/bouncetail/internal/moment"
 	"github.com/bouncetail/bouncetail/internal/policy"
 	"github.com/bouncetail/bouncetail/internal/store"
 	"github.com/bouncetail/bouncetail/parsers"
@@ -206,7 +207,7 @@ func overturn(b *batch.Batch, delivery *parsers.Attempt) {
 			bounced[a.MessageID] = true
 		case a.Status != classifier.StatusSent, a.Route == parsers.Local:
 		case bounced[a.QueueID], bounced[a.MessageID]:
-			oldest = slices.MinFunc([]time.Time{oldest, a.Time}, time.Time.Compare)
+			oldest = moment.Earlier(a.Time, oldest)
 		case a.Route == parsers.Remote:
 			delivered = a.Time
 		case handedOff.IsZero():

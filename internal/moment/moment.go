@@ -1,4 +1,4 @@
-// Package moment reads a time as people give it.
+// Package moment reads a time as people give it, and picks between two times.
 package moment
 
 import (
@@ -34,4 +34,20 @@ func Parse(text string, now time.Time) (time.Time, error) {
 		return time.Time{}, fault.Invalidf(`%q is not a time: write "today", "yesterday", "2026-12-20", "2026-12-20 15:04", RFC 3339, or an age such as "24h", "7d" or "1w"`, text)
 	}
 	return now.Add(-ago.Duration), nil
+}
+
+// Earlier returns the earlier of two times, or b if they are the same instant.
+func Earlier(a, b time.Time) time.Time {
+	if a.Before(b) {
+		return a
+	}
+	return b
+}
+
+// Later returns the later of two times, or b if they are the same instant.
+func Later(a, b time.Time) time.Time {
+	if a.After(b) {
+		return a
+	}
+	return b
 }

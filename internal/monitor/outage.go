@@ -11,6 +11,7 @@ import (
 	"github.com/bouncetail/bouncetail/internal/alerts"
 	"github.com/bouncetail/bouncetail/internal/batch"
 	"github.com/bouncetail/bouncetail/internal/display"
+	"github.com/bouncetail/bouncetail/internal/moment"
 	"github.com/bouncetail/bouncetail/internal/policy"
 	"github.com/bouncetail/bouncetail/internal/store"
 	"github.com/bouncetail/bouncetail/sinks"
@@ -86,7 +87,7 @@ func checkOutage(b *batch.Batch, now time.Time) {
 		Summary: fmt.Sprintf("No mail has got out since %s: %s have failed, to %s and others",
 			display.Time(o.Since), display.Plural(o.Mails, "mail"), strings.Join(o.Domains, ", ")),
 		Remedy: "Check this host's network, its DNS resolver, whether outgoing port 25 is blocked, and any relay that it uses.",
-	}, slices.MaxFunc([]time.Time{o.Last, o.Since.Add(outageLasts)}, time.Time.Compare), until)
+	}, moment.Later(o.Since.Add(outageLasts), o.Last), until)
 }
 
 func endOutage(b *batch.Batch, o *store.Outage, at time.Time) {

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/bouncetail/bouncetail/classifier"
+	"github.com/bouncetail/bouncetail/internal/moment"
 	"github.com/bouncetail/bouncetail/parsers"
 )
 
@@ -84,7 +85,7 @@ func (h *RecipientState) FirstBounceAt() time.Time {
 
 // RememberBounce starts the wait for a second bounce.
 func (p *Policy) RememberBounce(h *RecipientState, at, now time.Time) {
-	h.FirstBounce = &FirstBounce{At: at, ForgetAt: later(at, now).Add(p.RememberFor.Duration)}
+	h.FirstBounce = &FirstBounce{At: at, ForgetAt: moment.Later(at, now).Add(p.RememberFor.Duration)}
 }
 
 // bounce decides a hard bounce of an address that is not listed for good.
@@ -146,7 +147,7 @@ func (p *Policy) correct(h *RecipientState, a *parsers.Attempt, f Facts, d *Deci
 	if first := h.FirstBounce; first != nil && !f.At.Before(first.At) {
 		h.FirstBounce = nil
 		if first.ClearedBy.IsZero() {
-			h.FirstBounce = &FirstBounce{At: first.At, ForgetAt: earlier(first.ForgetAt, later(f.At, f.Now).Add(lateBounceWithin)), ClearedBy: f.At}
+			h.FirstBounce = &FirstBounce{At: first.At, ForgetAt: moment.Earlier(first.ForgetAt, moment.Later(f.At, f.Now).Add(lateBounceWithin)), ClearedBy: f.At}
 		}
 		d.Remembered = true
 	}
@@ -170,18 +171,4 @@ func (p *Policy) correct(h *RecipientState, a *parsers.Attempt, f Facts, d *Deci
 		d.Outcome = TookMail
 		d.Remembered = true // The delivery may have cleared strikes, which this outcome no longer shows.
 	}
-}
-
-func earlier(a, b time.Time) time.Time {
-	if a.Before(b) {
-		return a
-	}
-	return b
-}
-
-func later(a, b time.Time) time.Time {
-	if a.After(b) {
-		return a
-	}
-	return b
 }

@@ -10,6 +10,7 @@ import (
 
 	"github.com/bouncetail/bouncetail/classifier"
 	"github.com/bouncetail/bouncetail/config"
+	"github.com/bouncetail/bouncetail/internal/moment"
 	"github.com/bouncetail/bouncetail/parsers"
 )
 
@@ -151,7 +152,7 @@ func (p *Policy) Decide(key string, h *RecipientState, a *parsers.Attempt, f Fac
 	}
 	present := f.At
 	if !f.Now.IsZero() {
-		present = slices.MinFunc([]time.Time{f.At, f.Now}, time.Time.Compare) // A date ahead ends no pause.
+		present = moment.Earlier(f.Now, f.At) // A date ahead ends no pause.
 		h.rewind(f.At, f.Now)
 	}
 	if h.Entry != nil && h.Entry.Expired(present) {

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/bouncetail/bouncetail/classifier"
+	"github.com/bouncetail/bouncetail/internal/moment"
 )
 
 // A Strike is one message that failed softly.
@@ -67,7 +68,7 @@ func (h *RecipientState) LastFailure() time.Time {
 	if e := h.Entry; e != nil && e.Evidence != nil && e.Evidence.Time.After(last) {
 		last = e.Evidence.Time
 	}
-	return later(last, h.FirstBounceAt())
+	return moment.Later(last, h.FirstBounceAt())
 }
 
 // Clear clears the strikes and the first bounce, and removes the entry, which it returns.

@@ -3,9 +3,9 @@ package policy
 import (
 	"cmp"
 	"slices"
-	"time"
 
 	"github.com/bouncetail/bouncetail/classifier"
+	"github.com/bouncetail/bouncetail/internal/moment"
 	"github.com/bouncetail/bouncetail/parsers"
 )
 
@@ -43,7 +43,8 @@ func (p *Policy) strike(key string, h *RecipientState, a *parsers.Attempt, f Fac
 	if !h.insert(s) {
 		return
 	}
-	h.ForgetAt = slices.MaxFunc([]time.Time{f.At, f.Now, h.Strikes[len(h.Strikes)-1].At}, time.Time.Compare).Add(p.ForgetStrikesAfter.Duration)
+	latest := moment.Later(h.Strikes[len(h.Strikes)-1].At, moment.Later(f.Now, f.At))
+	h.ForgetAt = latest.Add(p.ForgetStrikesAfter.Duration)
 	if s.Cleared {
 		d.Outcome = Cleared
 		return

@@ -17,6 +17,7 @@ import (
 	"github.com/bouncetail/bouncetail/config"
 	"github.com/bouncetail/bouncetail/internal/display"
 	"github.com/bouncetail/bouncetail/internal/fault"
+	"github.com/bouncetail/bouncetail/internal/moment"
 	"github.com/bouncetail/bouncetail/parsers"
 )
 
@@ -257,7 +258,7 @@ func (m *Monitor) rewind(ip *IP, now time.Time) {
 func (m *Monitor) advance(ip *IP, now time.Time) {
 	length := m.cfg.Window.Duration
 	if end := ip.NextHistory; !now.Before(end) || end.Sub(now) > 2*length {
-		if m.slide(ip, earlier(end, now)); ip.sent() > 0 {
+		if m.slide(ip, moment.Earlier(end, now)); ip.sent() > 0 {
 			m.Judge(ip, ip.now)
 			m.recorder.Measured(ip, ip.Metrics())
 			m.recorder.Changed(ip)
@@ -308,11 +309,4 @@ func (m *Monitor) Hold(ip *IP, on bool, reason, by string, now time.Time) {
 	action.NewStatus = ip.Status
 	m.recorder.Changed(ip)
 	m.recorder.Acted(ip, action)
-}
-
-func earlier(a, b time.Time) time.Time {
-	if a.Before(b) {
-		return a
-	}
-	return b
 }
