@@ -50,7 +50,7 @@ func (m *Monitor) Simulate(b *batch.Batch, s Simulation) error {
 		m.AddToWindow(b, &in)
 		b.Trail.Add(in.Key, store.Record{At: b.Now, What: "simulated", Origin: reputation.Simulated, Attempt: &attempt})
 	}
-	m.windows.Judge(ip, b.Now)
+	m.windows.UpdateStatus(ip, b.Now)
 	return nil
 }
 

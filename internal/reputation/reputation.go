@@ -111,7 +111,9 @@ func New(cfg config.Reputation, major func(provider string) string, r Recorder, 
 }
 
 func (m *Monitor) adopt(ip *IP) {
-	ip.cfg, ip.now, ip.window = &m.cfg, ip.LastAttempt, newWindow()
+	ip.cfg = &m.cfg
+	ip.now = ip.LastAttempt
+	ip.window = newWindow()
 	for _, run := range ip.Deliveries {
 		ip.delivered += int(run[1])
 	}
@@ -144,7 +146,8 @@ func (m *Monitor) IP(address string) *IP {
 	if ip := m.ips[address]; ip != nil {
 		return ip
 	}
-	if address, _ = Canonical(address); m.ips[address] == nil && len(m.ips) >= maxIPs {
+	address, _ = Canonical(address)
+	if m.ips[address] == nil && len(m.ips) >= maxIPs {
 		address = Unknown
 	}
 	if m.ips[address] == nil {
@@ -169,7 +172,7 @@ func (m *Monitor) All() []*IP {
 // Add counts a remote attempt for the recipient with that key. It returns the
 // concern that the attempt adds to if that is at its threshold, and whether it is
 // a delivery that Recall must be given because it ends a failure.
-func (m *Monitor) Add(key string, a *parsers.Attempt, at time.Time, origin Origin) (ip *IP, c Concern, settles bool) {
+func (m *Monitor) Add(key string, a *parsers.Attempt, at time.Time, origin Origin) (ip *IP, c Concern, endsFailure bool) {
 	ip = m.IP(a.SendingIP)
 	if ip.LastAttempt.Sub(at) >= m.cfg.Window.Duration { // Too late for the window.
 		return ip, None, false
@@ -184,19 +187,20 @@ func (m *Monitor) Add(key string, a *parsers.Attempt, at time.Time, origin Origi
 	if a.Class == classifier.Delivered {
 		ip.deliver(1)
 	}
-	c, settles = m.enter(ip, key, a, at, origin)
-	m.Judge(ip, at)
+	c, endsFailure = m.enter(ip, key, a, at, origin)
+	m.UpdateStatus(ip, at)
 	m.recorder.Changed(ip)
 	if c != None && ip.count(c) < c.threshold(&m.cfg) {
 		c = None
 	}
-	return ip, c, settles
+	return ip, c, endsFailure
 }
 
 // Simulate counts n deliveries that did not happen.
 func (m *Monitor) Simulate(ip *IP, n int, now time.Time) {
 	m.advance(ip, now)
-	ip.LastAttempt, ip.LastLogged = now, now
+	ip.LastAttempt = now
+	ip.LastLogged = now
 	ip.deliver(n)
 	m.recorder.Changed(ip)
 }
@@ -210,21 +214,23 @@ func (ip *IP) deliver(n int) {
 	ip.delivered += n
 }
 
-// Recall puts back into its window a failure, or a delivery that settled one.
+// Recall puts back into its window a failure, or a delivery that ended one.
 func (m *Monitor) Recall(key string, a *parsers.Attempt, at time.Time, origin Origin) {
 	if ip := m.IP(a.SendingIP); ip.LastAttempt.Sub(at) < m.cfg.Window.Duration {
 		m.enter(ip, key, a, at, origin)
 	}
 }
 
-func (m *Monitor) enter(ip *IP, key string, a *parsers.Attempt, at time.Time, origin Origin) (Concern, bool) {
+// enter puts a failure into its window, or ends the failure that a delivery follows.
+func (m *Monitor) enter(ip *IP, key string, a *parsers.Attempt, at time.Time, origin Origin) (c Concern, endsFailure bool) {
 	if a.Class == classifier.Delivered {
-		return None, ip.settle(key, a)
+		return None, ip.endPair(key, a)
 	}
 	f := newFailure(key, a, at, m.major(a.Provider))
 	f.test = origin == Simulated
 	ip.add(f, a.Status == classifier.StatusDeferred)
-	if m.failures++; m.failures > maxFailures {
+	m.failures++
+	if m.failures > maxFailures {
 		ip.dropOldest()
 		m.failures--
 	}
@@ -236,8 +242,8 @@ func (m *Monitor) Advance(now time.Time) {
 	for _, ip := range m.ips {
 		m.rewind(ip, now)
 		m.advance(ip, now)
-		ip.judgeStretch(now)
-		m.Judge(ip, now)
+		ip.updateStretch(now)
+		m.UpdateStatus(ip, now)
 		if !ip.LastAttempt.IsZero() && now.Sub(ip.LastAttempt) > forgetAfter && ip.Held == nil {
 			delete(m.ips, ip.Address)
 			m.recorder.Forgotten(ip)
@@ -250,16 +256,20 @@ func (m *Monitor) Advance(now time.Time) {
 func (m *Monitor) rewind(ip *IP, now time.Time) {
 	if length := m.cfg.Window.Duration; ip.LastAttempt.Sub(now) >= length {
 		m.slide(ip, ip.LastAttempt.Add(2*length))
-		ip.LastAttempt, ip.LastLogged, ip.now = now, now, now
+		ip.LastAttempt = now
+		ip.LastLogged = now
+		ip.now = now
 		ip.Stretch = Stretch{}
 	}
 }
 
+// advance moves the window on to now. If that passes the time for it, the window is put on record first.
 func (m *Monitor) advance(ip *IP, now time.Time) {
 	length := m.cfg.Window.Duration
 	if end := ip.NextHistory; !now.Before(end) || end.Sub(now) > 2*length {
-		if m.slide(ip, moment.Earlier(end, now)); ip.sent() > 0 {
-			m.Judge(ip, ip.now)
+		m.slide(ip, moment.Earlier(end, now))
+		if ip.sent() > 0 {
+			m.UpdateStatus(ip, ip.now)
 			m.recorder.Measured(ip, ip.Metrics())
 			m.recorder.Changed(ip)
 		}
@@ -268,6 +278,7 @@ func (m *Monitor) advance(ip *IP, now time.Time) {
 	m.slide(ip, now)
 }
 
+// slide makes the window end at now, and drops what that leaves behind.
 func (m *Monitor) slide(ip *IP, now time.Time) {
 	ip.now = now
 	start := now.Add(-m.cfg.Window.Duration)
@@ -281,12 +292,12 @@ func (m *Monitor) slide(ip *IP, now time.Time) {
 	}
 }
 
-// Judge brings an address's status up to date.
-func (m *Monitor) Judge(ip *IP, at time.Time) {
+// UpdateStatus brings an address's status up to date.
+func (m *Monitor) UpdateStatus(ip *IP, at time.Time) {
 	was := ip.Status
-	ip.Status = ip.judge()
+	ip.Status = ip.deservedStatus()
 	if ip.Status != Healthy && !ip.Testing() {
-		ip.Stretch.earn(ip.judgeWindow(), at)
+		ip.Stretch.earn(ip.windowStatus(), at)
 	}
 	if ip.Status == was {
 		return
@@ -302,10 +313,12 @@ func (m *Monitor) Judge(ip *IP, at time.Time) {
 // Hold sets the operator's quarantine, or releases it.
 func (m *Monitor) Hold(ip *IP, on bool, reason, by string, now time.Time) {
 	action := Action{Action: "release", PreviousStatus: ip.Status, Reason: reason, TriggeredBy: by, CreatedAt: now}
-	if ip.Held = nil; on {
-		action.Action, ip.Held = "quarantine", &action
+	ip.Held = nil
+	if on {
+		action.Action = "quarantine"
+		ip.Held = &action
 	}
-	ip.Status = ip.judge()
+	ip.Status = ip.deservedStatus()
 	action.NewStatus = ip.Status
 	m.recorder.Changed(ip)
 	m.recorder.Acted(ip, action)

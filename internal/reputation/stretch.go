@@ -16,8 +16,10 @@ const (
 	// stretchFactor is how many times min_sent the stretched window tries to hold. In
 	// fewer mails, chance alone would cross a mark of a few percent every other day.
 	stretchFactor = 10
+	// maxRejections is how many of the latest rejections are kept, to tell who made them.
 	maxRejections = 16
-	longSilence   = 3 * time.Hour
+	// longSilence is the pause after which an address may be judged without its earlier mail.
+	longSilence = 3 * time.Hour
 )
 
 // A Stretch is an address's mail over up to seven days, for when its window holds too little.
@@ -52,8 +54,9 @@ func (m *Monitor) AddMail(key string, a *parsers.Attempt, at time.Time) {
 		r := Rejection{at, strings.Clone(policy.Domain(key)), m.major(a.Provider), concernOf(a) == Reputation}
 		s.Latest = append(s.Latest[max(0, len(s.Latest)+1-maxRejections):], r)
 	}
-	if s.Add(at, 1, rejected, m.cfg.WarningRatio) || rejected > 0 {
-		ip.judgeStretch(at)
+	newStep := s.Add(at, 1, rejected, m.cfg.WarningRatio)
+	if newStep || rejected > 0 {
+		ip.updateStretch(at)
 	}
 }
 
@@ -65,15 +68,17 @@ func (ip *IP) stretched(now time.Time) trend.Window {
 	return ip.Stretch.Window(now, ip.cfg.Window.Duration, stretchFactor*ip.cfg.MinSent)
 }
 
-// judgeStretch lets the status rise at its marks, but fall only at half of them, and
+// updateStretch lets the status rise at its marks, but fall only at half of them, and
 // once it has not been earned for resolve_after.
-func (ip *IP) judgeStretch(now time.Time) {
+func (ip *IP) updateStretch(now time.Time) {
 	ip.startAfresh(now)
-	s, w := &ip.Stretch, ip.stretched(now)
-	s.earn(ip.judgeMails(w), now)
+	s := &ip.Stretch
+	w := ip.stretched(now)
+	s.earn(ip.stretchStatus(w), now)
 	if rank(s.Status) > rank(Healthy) && now.Sub(s.EarnedAt).Abs() >= ip.cfg.ResolveAfter.Duration {
 		// Which receivers the latest few rejections came from is no reason to fall.
-		s.Status = better(s.Status, figures{2 * w.Rate(), maxRejections, maxRejections, maxRejections}.byRatio(ip.cfg))
+		byRateAlone := figures{ratio: 2 * w.Rate(), domains: maxRejections, majors: maxRejections, reputation: maxRejections}
+		s.Status = better(s.Status, byRateAlone.byRatio(ip.cfg))
 	}
 }
 
@@ -87,6 +92,7 @@ func (ip *IP) startAfresh(now time.Time) {
 	}
 }
 
+// earn takes on a bad status that is no better than the present one, and notes when it was given.
 func (s *Stretch) earn(status Status, now time.Time) {
 	if status != Healthy && rank(status) >= rank(s.Status) && len(s.Steps) > 0 {
 		s.Status = status
@@ -100,7 +106,7 @@ func (ip *IP) isChance() bool {
 	return w.Mails > 2*ip.sent() && w.Rate() <= ip.cfg.WarningRatio && ip.rejected < 2*ip.cfg.WarningRejections && !ip.Testing()
 }
 
-func (ip *IP) judgeMails(w trend.Window) Status {
+func (ip *IP) stretchStatus(w trend.Window) Status {
 	if w.Mails < ip.cfg.MinSent || w.Bad < ip.cfg.WarningRejections {
 		return Healthy
 	}

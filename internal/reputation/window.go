@@ -43,7 +43,8 @@ func pairOf(key string, a *parsers.Attempt) uint64 {
 type counts map[string]int
 
 func (c counts) add(key string, n int) {
-	if c[key] += n; c[key] == 0 {
+	c[key] += n
+	if c[key] == 0 {
 		delete(c, key)
 	}
 }
@@ -74,7 +75,8 @@ func newFailure(key string, a *parsers.Attempt, at time.Time, major string) *fai
 		rejected: isRejection(a),
 	}
 	if f.rejected || f.concern != None {
-		f.domain, f.major = strings.Clone(policy.Domain(key)), major
+		f.domain = strings.Clone(policy.Domain(key))
+		f.major = major
 		f.receiver = cmp.Or(major, a.Provider, f.domain)
 		f.code = strings.Clone(cmp.Or(a.EnhancedCode, strconv.Itoa(a.SMTPCode)))
 	}
@@ -86,7 +88,8 @@ func newFailure(key string, a *parsers.Attempt, at time.Time, major string) *fai
 func (w *window) add(f *failure, mayBeRetried bool) {
 	p := w.pairs[f.pair]
 	w.uncount(p.latest)
-	p.latest, f.counted = f, true
+	p.latest = f
+	f.counted = true
 	w.failed++
 	if f.hard {
 		w.hard++
@@ -99,14 +102,16 @@ func (w *window) add(f *failure, mayBeRetried bool) {
 		w.setEvidence(f, true)
 		p.refusal = f
 	}
-	if w.pairs[f.pair] = p; !mayBeRetried {
+	if mayBeRetried {
+		w.pairs[f.pair] = p
+	} else {
 		delete(w.pairs, f.pair)
 	}
 	w.failures = append(w.failures, f)
 }
 
-// settle ends a pair that has been delivered, and reports whether it had failed in the window.
-func (w *window) settle(key string, a *parsers.Attempt) bool {
+// endPair ends a pair that has been delivered, and reports whether it had failed in the window.
+func (w *window) endPair(key string, a *parsers.Attempt) bool {
 	if len(w.pairs) == 0 {
 		return false
 	}
@@ -121,7 +126,8 @@ func (w *window) settle(key string, a *parsers.Attempt) bool {
 
 func (w *window) dropOldest() {
 	f := w.failures[0]
-	w.failures[0], w.failures = nil, w.failures[1:]
+	w.failures[0] = nil
+	w.failures = w.failures[1:]
 	w.uncount(f)
 	w.setEvidence(f, false)
 	if f.test {
@@ -147,8 +153,9 @@ func (w *window) setEvidence(f *failure, on bool) {
 	if f == nil || f.evidence == on {
 		return
 	}
+	f.evidence = on
 	n := -1
-	if f.evidence = on; on {
+	if on {
 		n = 1
 	}
 	if f.concern != None {
