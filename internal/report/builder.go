@@ -73,7 +73,7 @@ func (b *Builder) Add(a *parsers.Attempt) {
 	r := &b.report
 	if a.Status == classifier.StatusComplained {
 		r.Complaints++
-		for _, g := range b.groupsOf(a, b.providers.get(cmp.Or(a.Provider, unnamed))) {
+		for _, g := range b.groupsOf(a, b.providerOf(a)) {
 			g.complaints++
 		}
 		b.list.add(a)
@@ -106,7 +106,7 @@ func (b *Builder) AddStored(a *parsers.Attempt) {
 		return
 	case policy.IsFinalFailure(a.Status):
 		b.total.uncountDelivery()
-		for _, g := range b.groupsOf(a, b.providers.get(cmp.Or(a.Provider, unnamed))) {
+		for _, g := range b.groupsOf(a, b.providerOf(a)) {
 			g.uncountDelivery()
 		}
 	}
@@ -118,6 +118,10 @@ func domainOf(recipient string) string {
 		return policy.Domain(key)
 	}
 	return none
+}
+
+func (b *Builder) providerOf(a *parsers.Attempt) *provider {
+	return b.providers.get(cmp.Or(a.Provider, unnamed))
 }
 
 func (b *Builder) groupsOf(a *parsers.Attempt, p *provider) [6]*group {
@@ -138,7 +142,7 @@ func (b *Builder) addRemote(a *parsers.Attempt) {
 	}
 
 	b.timeline.cover(a.Time)
-	p := b.providers.get(cmp.Or(a.Provider, unnamed))
+	p := b.providerOf(a)
 	m := mail{at: a.Time.Unix(), firstTry: a.Time.Unix(), reason: a.Reason, groups: b.groupsOf(a, p)}
 	id := maphash.Comparable(b.seed, [...]string{a.Host, cmp.Or(a.QueueID, a.MessageID), a.Recipient})
 	earlier, retried := b.takeDeferred(id)
@@ -157,8 +161,9 @@ func (b *Builder) addRemote(a *parsers.Attempt) {
 	}
 	if len(b.deferred) == maxDeferred {
 		b.report.Forgotten += len(b.older)
-		b.settle(b.older)
-		b.deferred, b.older = map[uint64]mail{}, b.deferred
+		b.countStillDeferred(b.older)
+		b.older = b.deferred
+		b.deferred = map[uint64]mail{}
 	}
 	b.deferred[id] = m
 }
@@ -182,8 +187,8 @@ func (b *Builder) takeDeferred(id uint64) (mail, bool) {
 	return mail{}, false
 }
 
-// settle counts mails that are still deferred.
-func (b *Builder) settle(mails map[uint64]mail) {
+// countStillDeferred counts mails by their last deferral.
+func (b *Builder) countStillDeferred(mails map[uint64]mail) {
 	b.report.Deferred += len(mails)
 	for _, m := range mails {
 		b.count(m, m.reason.Class())
@@ -201,10 +206,12 @@ func (b *Builder) count(m mail, class classifier.Class) {
 // Finish returns the report, with the top rows of each table and the rest as
 // other. The builder cannot be used again.
 func (b *Builder) Finish(top int) *Report {
-	b.settle(b.older)
-	b.settle(b.deferred)
+	b.countStillDeferred(b.older)
+	b.countStillDeferred(b.deferred)
 	r := b.report
-	r.Counts, r.HardRate, r.SoftRate = b.total.Counts, b.total.hardRate(), b.total.softRate()
+	r.Counts = b.total.Counts
+	r.HardRate = b.total.hardRate()
+	r.SoftRate = b.total.softRate()
 	r.Reasons = b.reasons()
 	r.Providers = rows(b.providerGroups(), top, mostFailures)
 	r.Domains = rows(b.domains, top, mostFailures)
@@ -286,9 +293,11 @@ func foldSender(sender *string) string {
 	word, digits := 0, 0
 	for i, c := range []byte(local) {
 		if c == '-' || c == '.' || c == '_' {
-			word, digits = i+1, 0
+			word = i + 1
+			digits = 0
 		} else if '0' <= c && c <= '9' {
-			if digits++; digits == 5 { // Four may be a year.
+			digits++
+			if digits == 5 { // Four may be a year.
 				return local[:word] + "*" + domain
 			}
 		}

@@ -36,7 +36,8 @@ func (v view) Charts() []chart.Chart {
 		var counts, shares []float64
 		for _, b := range v.Timeline.Buckets {
 			n := [...]int{b.Delivered, b.Hard, b.Soft, b.Block, b.Unknown}[i]
-			counts, shares = append(counts, float64(n)), append(shares, b.Percent(n))
+			counts = append(counts, float64(n))
+			shares = append(shares, b.Percent(n))
 		}
 		mails.Series = append(mails.Series, chart.Series{Name: class, Class: class, Values: counts})
 		if i > 0 {

@@ -69,7 +69,8 @@ func (r *replies) add(a *parsers.Attempt, receiver string) {
 		*b.receivers.get(receiver)++
 	case classifier.Unknown:
 		u := r.unknowns.get(cmp.Or(classifier.Wording(a.Diagnostic), none))
-		if u.Attempts++; u.Attempts == 1 {
+		u.Attempts++
+		if u.Attempts == 1 {
 			u.Sample = sample(a)
 		}
 	}

@@ -116,6 +116,7 @@ func newRow(name string, groups ...*group) Row {
 			r.TopReason = reason
 		}
 	}
-	r.HardRate, r.SoftRate = r.hardRate(), r.softRate()
+	r.HardRate = r.hardRate()
+	r.SoftRate = r.softRate()
 	return r
 }

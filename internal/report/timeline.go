@@ -24,7 +24,7 @@ type timeline struct {
 	offset      int64 // of the first stamp's zone, whose days the buckets keep to
 	first, last int64 // Unix time
 	step        int64
-	grown       int
+	grown       int               // how many times the step has been widened
 	buckets     map[int64]*bucket // by start
 	latest      *bucket
 }
@@ -57,7 +57,8 @@ func (t *timeline) cover(at time.Time) {
 		_, offset := at.Zone()
 		*t = timeline{offset: int64(offset), first: s, last: s, step: 1, buckets: map[int64]*bucket{}}
 	}
-	t.first, t.last = min(t.first, s), max(t.last, s)
+	t.first = min(t.first, s)
+	t.last = max(t.last, s)
 	for t.last-t.first > (maxBuckets-1)*t.step {
 		factor := int64(2)
 		if t.grown < len(growth) {
@@ -65,7 +66,9 @@ func (t *timeline) cover(at time.Time) {
 		}
 		narrow := t.buckets
 		t.latest = nil
-		t.step, t.grown, t.buckets = t.step*factor, t.grown+1, map[int64]*bucket{}
+		t.step *= factor
+		t.grown++
+		t.buckets = map[int64]*bucket{}
 		for start, c := range narrow {
 			t.at(start).merge(c)
 		}

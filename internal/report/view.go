@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/bouncetail/bouncetail/classifier"
 	"github.com/bouncetail/bouncetail/internal/display"
@@ -155,4 +156,17 @@ func share(percent float64) string {
 		return "<0.01%"
 	}
 	return fmt.Sprintf("%.2f%%", min(percent, 99.99))
+}
+
+// When writes a time in the zone of the report.
+func (v view) When(t time.Time) string { return t.In(v.First.Location()).Format("2006-01-02 15:04") }
+
+func duration(seconds float64) string {
+	switch {
+	case seconds >= 2*60*60:
+		return fmt.Sprintf("%.1f h", seconds/60/60)
+	case seconds >= 120:
+		return fmt.Sprintf("%.0f min", seconds/60)
+	}
+	return fmt.Sprintf("%.0f s", seconds)
 }
