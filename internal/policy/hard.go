@@ -76,21 +76,21 @@ type BounceFacts struct {
 }
 
 // FirstBounceAt returns when a hard bounce that is not yet confirmed happened, or the zero time.
-func (h *RecipientState) FirstBounceAt() time.Time {
-	if h.FirstBounce == nil || !h.FirstBounce.ClearedBy.IsZero() {
+func (state *RecipientState) FirstBounceAt() time.Time {
+	if state.FirstBounce == nil || !state.FirstBounce.ClearedBy.IsZero() {
 		return time.Time{}
 	}
-	return h.FirstBounce.At
+	return state.FirstBounce.At
 }
 
 // RememberBounce starts the wait for a second bounce.
-func (p *Policy) RememberBounce(h *RecipientState, at, now time.Time) {
-	h.FirstBounce = &FirstBounce{At: at, ForgetAt: moment.Later(at, now).Add(p.RememberFor.Duration)}
+func (p *Policy) RememberBounce(state *RecipientState, at, now time.Time) {
+	state.FirstBounce = &FirstBounce{At: at, ForgetAt: moment.Later(at, now).Add(p.RememberFor.Duration)}
 }
 
 // bounce decides a hard bounce of an address that is not listed for good.
-func (p *Policy) bounce(key string, h *RecipientState, a *parsers.Attempt, f Facts, d *Decision) {
-	first := h.FirstBounceAt()
+func (p *Policy) bounce(key string, state *RecipientState, a *parsers.Attempt, f Facts, d *Decision) {
+	first := state.FirstBounceAt()
 	// A bounce from before this incident, and one within it, are not two that agree.
 	restart := first.IsZero() || f.Held && first.Before(f.HeldSince)
 	// Nor are two failed look-ups of a domain that took mail between them.
@@ -111,24 +111,24 @@ func (p *Policy) bounce(key string, h *RecipientState, a *parsers.Attempt, f Fac
 		d.Outcome = DomainTookMail
 		return
 	case confirms:
-		d.list(h, NewEntry(key, h, a, f.At))
+		d.list(state, NewEntry(key, state, a, f.At))
 		return
 	case f.Held:
 		d.Outcome = Braked
-	case h.Entry.Rank() == RankProvisional:
+	case state.Entry.Rank() == RankProvisional:
 		// It has bounced again too soon to prove more.
 	default:
-		d.list(h, p.newHardEntry(key, h, a, f, !first.IsZero()))
+		d.list(state, p.newHardEntry(key, state, a, f, !first.IsZero()))
 	}
 	if restart && !d.Added.Permanent() {
-		p.RememberBounce(h, f.At, f.Now)
+		p.RememberBounce(state, f.At, f.Now)
 		d.Remembered = true
 	}
 }
 
 // newHardEntry returns an entry that is for good only if the bounce is corroborated.
-func (p *Policy) newHardEntry(key string, h *RecipientState, a *parsers.Attempt, f Facts, repeated bool) *Entry {
-	e := NewEntry(key, h, a, f.At)
+func (p *Policy) newHardEntry(key string, state *RecipientState, a *parsers.Attempt, f Facts, repeated bool) *Entry {
+	e := NewEntry(key, state, a, f.At)
 	doubt := DoubtAbout(a.Reason, f.StockWords)
 	// An address that was held a moment ago gains nothing by the first delivery to another.
 	if doubt == "" && f.Known && (!f.Witnessed || repeated) {
@@ -142,16 +142,18 @@ func (p *Policy) newHardEntry(key string, h *RecipientState, a *parsers.Attempt,
 	return e
 }
 
-// correct applies a delivery to what hard bounces have done to its recipient.
-func (p *Policy) correct(h *RecipientState, a *parsers.Attempt, f Facts, d *Decision) {
-	if first := h.FirstBounce; first != nil && !f.At.Before(first.At) {
-		h.FirstBounce = nil
+// undoBounces applies a delivery to what hard bounces have done to its recipient.
+func (p *Policy) undoBounces(state *RecipientState, a *parsers.Attempt, f Facts, d *Decision) {
+	if first := state.FirstBounce; first != nil && !f.At.Before(first.At) {
+		state.FirstBounce = nil
 		if first.ClearedBy.IsZero() {
-			h.FirstBounce = &FirstBounce{At: first.At, ForgetAt: moment.Earlier(first.ForgetAt, moment.Later(f.At, f.Now).Add(lateBounceWithin)), ClearedBy: f.At}
+			// It is kept for as long as a bounce mail may yet overturn this delivery.
+			safeAt := moment.Later(f.At, f.Now).Add(lateBounceWithin)
+			state.FirstBounce = &FirstBounce{At: first.At, ForgetAt: moment.Earlier(first.ForgetAt, safeAt), ClearedBy: f.At}
 		}
 		d.Remembered = true
 	}
-	e := h.Entry
+	e := state.Entry
 	automatic := e.Rank() == RankHard || e.Rank() == RankProvisional
 	// A server that bounces mail after taking it will take the next mail too.
 	if !automatic || e.Evidence == nil || e.Evidence.MTA == BounceMail || f.At.Before(e.CreatedAt) {
@@ -164,7 +166,7 @@ func (p *Policy) correct(h *RecipientState, a *parsers.Attempt, f Facts, d *Deci
 	retracted := sameHost || !f.ViaRelay && (sameProvider || domainIsBack)
 	switch {
 	case retracted && f.At.Sub(e.CreatedAt) <= p.LiftHardWithin.Duration && p.LiftHardWithin.Duration > 0:
-		h.Entry = nil
+		state.Entry = nil
 		d.Outcome = Lifted
 		d.Lifted = e
 	case a.Route == parsers.Remote:

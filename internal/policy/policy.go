@@ -77,8 +77,8 @@ func (d *Decision) Changed() bool {
 	return d.Expired != nil || d.Lifted != nil || d.Remembered || d.Outcome == Struck || d.Outcome == Listed || d.Outcome == Cleared
 }
 
-func (d *Decision) list(h *RecipientState, e *Entry) {
-	h.Entry = e
+func (d *Decision) list(state *RecipientState, e *Entry) {
+	state.Entry = e
 	d.Outcome = Listed
 	d.Added = e
 }
@@ -144,7 +144,7 @@ func FromNullSender(a *parsers.Attempt) bool { return a.Sender != nil && *a.Send
 
 // Decide applies an attempt to the state of its recipient, whose Key is key.
 // An entry keeps a copy of a as its evidence.
-func (p *Policy) Decide(key string, h *RecipientState, a *parsers.Attempt, f Facts) Decision {
+func (p *Policy) Decide(key string, state *RecipientState, a *parsers.Attempt, f Facts) Decision {
 	var d Decision
 	toRelay := a.Route == parsers.Handoff && f.ViaRelay && !FromNullSender(a)
 	if !AffectsList(a) && !toRelay {
@@ -153,40 +153,41 @@ func (p *Policy) Decide(key string, h *RecipientState, a *parsers.Attempt, f Fac
 	present := f.At
 	if !f.Now.IsZero() {
 		present = moment.Earlier(f.Now, f.At) // A date ahead ends no pause.
-		h.rewind(f.At, f.Now)
+		state.rewind(f.At, f.Now)
 	}
-	if h.Entry != nil && h.Entry.Expired(present) {
-		d.Expired = h.Entry
-		h.Entry = nil
+	if state.Entry != nil && state.Entry.Expired(present) {
+		d.Expired = state.Entry
+		state.Entry = nil
 	}
-	permanent := h.Entry.Permanent()
-	upgrade := permanent && h.Entry.Weak() && a.Class == classifier.Hard
+	permanent := state.Entry.Permanent()
+	upgrade := permanent && state.Entry.Weak() && a.Class == classifier.Hard
 	switch {
 	case toRelay:
 		// It can take back its own refusal, but it says nothing of a mailbox.
-		p.correct(h, a, f, &d)
+		p.undoBounces(state, a, f, &d)
 	case a.Class == classifier.Delivered:
-		p.deliver(key, h, f, &d)
-		p.correct(h, a, f, &d)
+		p.clearStrikes(key, state, f, &d)
+		p.undoBounces(state, a, f, &d)
 	case a.Class == classifier.Block:
+		// A block is about us or the message, and says nothing of the address.
 	case p.Protects(key):
 		d.Outcome = Protected
 	case f.IsOverruled():
 		d.Outcome = Overruled
 	case a.Class == classifier.Complaint:
-		p.complain(key, h, a, f, &d)
+		p.complain(key, state, a, f, &d)
 	case permanent && !upgrade:
 		// Only a hard bounce adds to a permanent entry, and only to a weak one.
 	case a.Class == classifier.Soft:
-		if p.strikes(a, f) {
-			p.strike(key, h, a, f, &d)
+		if p.countsAsStrike(a, f) {
+			p.strike(key, state, a, f, &d)
 		}
-	case h.Entry.Rank() == RankPerson:
+	case state.Entry.Rank() == RankPerson:
 		// A person's word stands, also one that is for a time only.
 	case a.Class == classifier.Hard:
-		p.bounce(key, h, a, f, &d)
-	case p.UnknownAction == "suppress" && concernsRecipient(a) && h.Entry.Rank() <= RankSoft:
-		d.list(h, NewEntry(key, h, a, f.At))
+		p.bounce(key, state, a, f, &d)
+	case p.UnknownAction == "suppress" && concernsRecipient(a) && state.Entry.Rank() <= RankSoft:
+		d.list(state, NewEntry(key, state, a, f.At))
 	default:
 		d.Outcome = UnknownReply
 	}
@@ -194,22 +195,23 @@ func (p *Policy) Decide(key string, h *RecipientState, a *parsers.Attempt, f Fac
 }
 
 // complain decides a complaint. Its entry replaces one for a bounce, which a delivery could lift.
-func (p *Policy) complain(key string, h *RecipientState, a *parsers.Attempt, f Facts, d *Decision) {
-	e := h.Entry
+func (p *Policy) complain(key string, state *RecipientState, a *parsers.Attempt, f Facts, d *Decision) {
+	e := state.Entry
 	switch {
 	case e.Permanent() && (e.Rank() == RankPerson || e.Class == classifier.Complaint):
+		// No delivery can lift that entry either.
 	case p.ComplaintAction == "review", f.ForReview, e.Rank() == RankPerson:
 		d.Outcome = Complained
 	default:
-		d.list(h, NewEntry(key, h, a, f.At))
+		d.list(state, NewEntry(key, state, a, f.At))
 	}
 }
 
 // NewEntry returns a suppression without end, on the evidence of a.
-func NewEntry(key string, h *RecipientState, a *parsers.Attempt, at time.Time) *Entry {
+func NewEntry(key string, state *RecipientState, a *parsers.Attempt, at time.Time) *Entry {
 	return &Entry{
 		Recipient: key, State: Suppressed, Class: a.Class, Reason: a.Reason, Source: Automatic,
-		CreatedAt: at, Strikes: h.Standing(), Evidence: new(*a),
+		CreatedAt: at, Strikes: state.Standing(), Evidence: new(*a),
 	}
 }
 

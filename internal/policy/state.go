@@ -52,49 +52,49 @@ type RecipientState struct {
 }
 
 // IsZero reports whether there is nothing to remember.
-func (h *RecipientState) IsZero() bool {
-	return h.Entry == nil && len(h.Strikes) == 0 && h.FirstBounce == nil
+func (state *RecipientState) IsZero() bool {
+	return state.Entry == nil && len(state.Strikes) == 0 && state.FirstBounce == nil
 }
 
 // Standing returns how many strikes stand.
-func (h *RecipientState) Standing() int { return len(h.standing()) }
+func (state *RecipientState) Standing() int { return len(state.standing()) }
 
 // LastFailure returns the date of the latest failure that is remembered, or the zero time.
-func (h *RecipientState) LastFailure() time.Time {
+func (state *RecipientState) LastFailure() time.Time {
 	var last time.Time
-	if n := len(h.Strikes); n > 0 {
-		last = h.Strikes[n-1].At
+	if n := len(state.Strikes); n > 0 {
+		last = state.Strikes[n-1].At
 	}
-	if e := h.Entry; e != nil && e.Evidence != nil && e.Evidence.Time.After(last) {
+	if e := state.Entry; e != nil && e.Evidence != nil && e.Evidence.Time.After(last) {
 		last = e.Evidence.Time
 	}
-	return moment.Later(last, h.FirstBounceAt())
+	return moment.Later(last, state.FirstBounceAt())
 }
 
 // Clear clears the strikes and the first bounce, and removes the entry, which it returns.
-func (h *RecipientState) Clear() *Entry {
-	for i := range h.Strikes {
-		h.Strikes[i].Cleared = true
-		h.Strikes[i].ClearedBy = time.Time{}
+func (state *RecipientState) Clear() *Entry {
+	for i := range state.Strikes {
+		state.Strikes[i].Cleared = true
+		state.Strikes[i].ClearedBy = time.Time{}
 	}
-	h.FirstBounce = nil
-	e := h.Entry
-	h.Entry = nil
+	state.FirstBounce = nil
+	e := state.Entry
+	state.Entry = nil
 	return e
 }
 
 // Overturn restores the strikes and the first bounce that the delivery at a given
 // time had cleared, and reports whether there were any.
-func (h *RecipientState) Overturn(delivery time.Time) (changed bool) {
-	for i := range h.Strikes {
-		if s := &h.Strikes[i]; s.Cleared && s.ClearedBy.Equal(delivery) {
+func (state *RecipientState) Overturn(delivery time.Time) (changed bool) {
+	for i := range state.Strikes {
+		if s := &state.Strikes[i]; s.Cleared && s.ClearedBy.Equal(delivery) {
 			s.Cleared = false
 			s.ClearedBy = time.Time{}
 			changed = true
 		}
 	}
-	if first := h.FirstBounce; first != nil && first.ClearedBy.Equal(delivery) {
-		h.FirstBounce = &FirstBounce{At: first.At, ForgetAt: first.ForgetAt}
+	if first := state.FirstBounce; first != nil && first.ClearedBy.Equal(delivery) {
+		state.FirstBounce = &FirstBounce{At: first.At, ForgetAt: first.ForgetAt}
 		changed = true
 	}
 	return changed
@@ -102,18 +102,18 @@ func (h *RecipientState) Overturn(delivery time.Time) (changed bool) {
 
 // rewind dates to the present attempt what was recorded while a clock was ahead,
 // or no delivery would be late enough to clear it.
-func (h *RecipientState) rewind(at, now time.Time) {
+func (state *RecipientState) rewind(at, now time.Time) {
 	ahead := func(t time.Time) bool { return t.Sub(at) > skew && t.Sub(now) > skew }
-	for i := range h.Strikes {
-		if ahead(h.Strikes[i].At) {
-			h.Strikes[i].At = at
+	for i := range state.Strikes {
+		if ahead(state.Strikes[i].At) {
+			state.Strikes[i].At = at
 		}
 	}
-	if e := h.Entry; e != nil && ahead(e.CreatedAt) {
+	if e := state.Entry; e != nil && ahead(e.CreatedAt) {
 		e.CreatedAt = at
 	}
-	if h.FirstBounce != nil && ahead(h.FirstBounce.At) {
-		h.FirstBounce.At = at
+	if state.FirstBounce != nil && ahead(state.FirstBounce.At) {
+		state.FirstBounce.At = at
 	}
 }
 
@@ -122,37 +122,37 @@ var never = time.Date(9999, 1, 1, 0, 0, 0, 0, time.UTC)
 
 // Due returns when Expire will next have work to do, or the zero time. The store's
 // index goes by it, so it must stay the same for the states of earlier releases.
-func (h *RecipientState) Due() time.Time {
-	due := h.ForgetAt
+func (state *RecipientState) Due() time.Time {
+	due := state.ForgetAt
 	bringForward := func(t time.Time) {
 		if due.IsZero() || t.Before(due) {
 			due = t
 		}
 	}
-	if h.FirstBounce != nil {
-		bringForward(h.FirstBounce.ForgetAt)
+	if state.FirstBounce != nil {
+		bringForward(state.FirstBounce.ForgetAt)
 	}
-	if h.Entry != nil && h.Entry.ExpiresAt != nil {
-		bringForward(*h.Entry.ExpiresAt)
+	if state.Entry != nil && state.Entry.ExpiresAt != nil {
+		bringForward(*state.Entry.ExpiresAt)
 	}
-	if due.IsZero() && h.Entry.Weak() {
+	if due.IsZero() && state.Entry.Weak() {
 		return never
 	}
 	return due
 }
 
 // Expire drops what has run out by now, and returns the entry if that has.
-func (h *RecipientState) Expire(now time.Time) (expired *Entry) {
-	if !h.ForgetAt.After(now) {
-		h.Strikes = nil
-		h.ForgetAt = time.Time{}
+func (state *RecipientState) Expire(now time.Time) (expired *Entry) {
+	if !state.ForgetAt.After(now) {
+		state.Strikes = nil
+		state.ForgetAt = time.Time{}
 	}
-	if h.FirstBounce != nil && !h.FirstBounce.ForgetAt.After(now) {
-		h.FirstBounce = nil
+	if state.FirstBounce != nil && !state.FirstBounce.ForgetAt.After(now) {
+		state.FirstBounce = nil
 	}
-	if h.Entry != nil && h.Entry.Expired(now) {
-		expired = h.Entry
-		h.Entry = nil
+	if state.Entry != nil && state.Entry.Expired(now) {
+		expired = state.Entry
+		state.Entry = nil
 	}
 	return expired
 }
