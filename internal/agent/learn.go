@@ -29,7 +29,7 @@ func (a *Agent) learnFrom(ctx context.Context, s Source) {
 		return
 	}
 	log.Info("reading the log again to learn who takes mail; nothing is counted twice", "source", s.Name)
-	err = eachDeliveries(ctx, s, func(deliveries []parsers.Attempt, last bool) error {
+	err = rereadDeliveries(ctx, s, func(deliveries []parsers.Attempt, last bool) error {
 		return a.Update(func(b *batch.Batch) error {
 			for i := range deliveries {
 				in := b.Input(&deliveries[i], batch.Arrival{Past: true})
@@ -49,8 +49,8 @@ func (a *Agent) learnFrom(ctx context.Context, s Source) {
 	}
 }
 
-// eachDeliveries calls fn with the time, recipient and route of a log's deliveries, many at a time.
-func eachDeliveries(ctx context.Context, s Source, fn func(deliveries []parsers.Attempt, last bool) error) error {
+// rereadDeliveries calls fn with the time, recipient and route of a log's deliveries, many at a time.
+func rereadDeliveries(ctx context.Context, s Source, fn func(deliveries []parsers.Attempt, last bool) error) error {
 	const perCommit = 20_000
 	s.Options.State = nil
 	parser, err := auto.New(s.Format, s.Options)

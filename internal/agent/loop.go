@@ -54,9 +54,7 @@ func (a *Agent) Run(ctx context.Context) error {
 
 func (a *Agent) start(b *batch.Batch) error {
 	a.releaseHeadroom = logfile.Headroom()
-	if err := a.Outbox.Subscribe(b); err != nil {
-		return err
-	}
+	a.Outbox.Start(b)
 	a.history.Start(b)
 	a.applyOrphans(b)
 	return nil

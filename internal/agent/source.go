@@ -48,11 +48,11 @@ type source struct {
 	catchingUp bool
 	// firstRun says that what is being read is the past of a log that we have not seen before.
 	firstRun bool
-	// These count bytes.
+	// unread counts the bytes on disk after the cursor, and uncommitted those read since the last commit.
 	unread, uncommitted int64
 	// heardAt is when the loop last took a chunk or an attempt from it.
 	heardAt time.Time
-	watch
+	health
 }
 
 // sources are all that one agent follows.
@@ -78,7 +78,7 @@ func openSource(b *batch.Batch, s Source) (*source, error) {
 	return &source{
 		Source: s, parser: parser, resume: cursor, chunks: make(chan tailer.Chunk, readAhead),
 		waiting: b.Sources.Waiting(s.Name), catchingUp: true, firstRun: cursor == nil, heardAt: b.Now,
-		watch: watch{proven: cursor != nil && b.Totals().Attempts > 0},
+		health: health{proven: cursor != nil && b.Totals().Attempts > 0},
 	}, nil
 }
 

@@ -26,7 +26,7 @@ func (a *Agent) upkeepJobs() []job {
 		{run: func(b *batch.Batch) error { return b.Trim() }},
 		{run: a.history.Trim},
 		{run: a.checkBacklogs},
-		{run: a.watchSources},
+		{run: a.updateSourceAlerts},
 		{run: a.inSteps(a.desk.Retry)},
 		{run: a.freeMemory, afterBacklog: true},
 		{run: func(b *batch.Batch) error { return b.Prune() }, every: time.Hour, afterBacklog: true},

@@ -59,7 +59,7 @@ func (d *Desk) Take(b *batch.Batch, r *store.Report, trust bool) []Result {
 	results := []Result{}
 	var unmatched []parsers.Attempt
 	for _, claim := range r.Attempts {
-		result := d.settle(b, r, mail, claim)
+		result := d.applyIfMatched(b, r, mail, claim)
 		if result.Match == Unmatched {
 			var isNew bool
 			result, isNew = d.takeUnmatched(b, r, mail, claim, trust)
@@ -71,20 +71,24 @@ func (d *Desk) Take(b *batch.Batch, r *store.Report, trust bool) []Result {
 		result.Result = cmp.Or(result.Result, standing(b, result.Recipient))
 		results = append(results, result)
 	}
-	d.wait(b, r, unmatched)
+	d.keepWaiting(b, r, unmatched)
 	return results
 }
 
-// settle applies a claim if it matches a delivery, and was not applied before.
-func (d *Desk) settle(b *batch.Batch, r *store.Report, mail *mail, claim parsers.Attempt) Result {
+// applyIfMatched applies a claim if it matches a delivery, and was not applied before.
+func (d *Desk) applyIfMatched(b *batch.Batch, r *store.Report, mail *mail, claim parsers.Attempt) Result {
 	tries := mail.triesOf(&claim, r)
 	delivery, match := tries.overturnedBy(&claim)
 	if match == Unmatched {
 		return Result{Match: Unmatched}
 	}
 	a := d.asAttemptOf(b, delivery, claim)
-	// The history may be trimmed, or not yet show an attempt of this batch.
-	if match == Repeated || b.Sources.Seen(fingerprint("matched", delivery.Time.Unix(), a.QueueID, a.Recipient, a.Status)) {
+	repeated := match == Repeated
+	if !repeated {
+		// The history may be trimmed, or not yet show an attempt of this batch. Seen also remembers the claim.
+		repeated = b.Sources.Seen(fingerprint("matched", delivery.Time.Unix(), a.QueueID, a.Recipient, a.Status))
+	}
+	if repeated {
 		return Result{Attempt: a, Match: Repeated}
 	}
 	from := batch.Arrival{Late: batch.Late{

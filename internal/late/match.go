@@ -81,7 +81,9 @@ func findMail(b *batch.Batch, r *store.Report) *mail {
 		named[store.SearchKey(address)] = true
 	}
 	delete(named, "")
-	ids, returned, returnPath := idsOf(r), messageID(r), strings.ToLower(r.ReturnPath)
+	ids := idsOf(r)
+	returned := messageID(r)
+	returnPath := strings.ToLower(r.ReturnPath)
 	search(b, ids, func(row store.Row) bool {
 		own := row.IDs()
 		// Queue IDs recur and can be guessed, so another Message-ID outweighs them.
@@ -97,7 +99,8 @@ func findMail(b *batch.Batch, r *store.Report) *mail {
 		if len(key) > len(m.byVERP) && encodes(returnPath, key) {
 			m.byVERP = key
 		}
-		if (named[key] || named[recipients[1]] || key == m.byVERP || key == m.recipients[0]) && len(m.tries[key]) < maxTries {
+		mayBeMeant := named[key] || named[recipients[1]] || key == m.byVERP || key == m.recipients[0]
+		if mayBeMeant && len(m.tries[key]) < maxTries {
 			m.tries[key] = append(m.tries[key], row.Copy(row.Index))
 		}
 		return true

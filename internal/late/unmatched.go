@@ -25,7 +25,9 @@ const (
 // takeUnmatched handles a claim that the history does not bear out, and reports whether it is new.
 func (d *Desk) takeUnmatched(b *batch.Batch, r *store.Report, mail *mail, claim parsers.Attempt, trust bool) (Result, bool) {
 	repeated := b.Sources.Seen(fingerprint(trust, claim.Time.Unix(), claim.QueueID, claim.MessageID, claim.Recipient, claim.Status, claim.Diagnostic))
-	a, cause, match := claim, policy.Untrusted, Unmatched
+	a := claim
+	cause := policy.Untrusted
+	match := Unmatched
 	switch {
 	case a.Recipient != "":
 		a.Recipient = mailedAddress(&claim)
@@ -35,7 +37,9 @@ func (d *Desk) takeUnmatched(b *batch.Batch, r *store.Report, mail *mail, claim 
 	default:
 		a.Recipient = authorOf(r)
 		a.Diagnostic = strings.TrimSpace(r.Subject + " " + a.Diagnostic)
-		cause, match, trust = policy.UnreadReport, Unread, false
+		cause = policy.UnreadReport
+		match = Unread
+		trust = false
 	}
 	d.classify(&a)
 	in := b.Input(&a, batch.Arrival{Origin: reputation.FailuresOnly})
@@ -46,10 +50,14 @@ func (d *Desk) takeUnmatched(b *batch.Batch, r *store.Report, mail *mail, claim 
 		in.Late.ForReview = isDoubtful(r.FeedbackType)
 		d.Apply(b, &a, in.Arrival)
 	case in.Key == "", a.Route != parsers.Remote && match != Unread:
-	case withinAllowance(b, in.Key):
-		d.List.ApplyUntrusted(b, &in, cause, r.By)
+		// It names no address that could be listed.
 	default:
-		result.Result = "ignored"
+		allowed := spendAllowance(b, in.Key)
+		if allowed {
+			d.List.ApplyUntrusted(b, &in, cause, r.By)
+		} else {
+			result.Result = "ignored"
+		}
 	}
 	return result, !repeated
 }
@@ -80,8 +88,9 @@ func isDoubtful(feedbackType string) bool {
 	return true
 }
 
-// withinAllowance counts a claim, unless so many have come that they must be backscatter or forgeries.
-func withinAllowance(b *batch.Batch, key string) bool {
+// spendAllowance counts a claim toward the allowance. It reports false if so many have come
+// that they must be backscatter or forgeries.
+func spendAllowance(b *batch.Batch, key string) bool {
 	totals := &b.Totals().Reports
 	if b.Now.Sub(totals.ReviewedSince).Abs() >= reviewPeriod {
 		totals.ReviewedSince = b.Now

@@ -39,8 +39,8 @@ func (x *waitingIndex) add(slot int, r *store.Report) {
 	}
 }
 
-// wait keeps the unmatched claims of a report that has an ID.
-func (d *Desk) wait(b *batch.Batch, r *store.Report, claims []parsers.Attempt) {
+// keepWaiting keeps the unmatched claims of a report that has an ID.
+func (d *Desk) keepWaiting(b *batch.Batch, r *store.Report, claims []parsers.Attempt) {
 	waiting := *r
 	waiting.Attempts = claims[:min(len(claims), maxWaitingClaims)]
 	if len(claims) > 0 && len(idsOf(&waiting)) > 0 {
@@ -88,7 +88,7 @@ func (d *Desk) retry(b *batch.Batch, slot int, r *store.Report) {
 	left := *r
 	left.Attempts = nil
 	for _, claim := range r.Attempts {
-		result := d.settle(b, r, mail, claim)
+		result := d.applyIfMatched(b, r, mail, claim)
 		if result.Match == Unmatched {
 			left.Attempts = append(left.Attempts, claim)
 			continue

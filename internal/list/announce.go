@@ -12,6 +12,9 @@ import (
 	"github.com/bouncetail/bouncetail/sinks"
 )
 
+// A sink that is limited to some senders hears only of the entries in which it has a share. It has
+// one if its senders' mail is the entry's evidence, or has failed at the address while that was listed.
+
 // announceEntry makes it known that an entry is new or stronger.
 func announceEntry(b *batch.Batch, e *policy.Entry, at time.Time) {
 	b.Emit(sinks.SuppressionAdded, at, e)

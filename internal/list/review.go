@@ -15,7 +15,7 @@ import (
 const maxReviewItems = 4
 
 // updateReview puts an address into the review queue or takes it out, as a decision
-// calls for. E is its entry afterwards. What the brake holds is left to the caller.
+// calls for, after which its entry is e. What the brake holds is left to the caller.
 func updateReview(b *batch.Batch, in *batch.Input, d policy.Decision, e *policy.Entry) {
 	switch {
 	case d.Outcome == policy.UnknownReply, d.Outcome == policy.Complained:

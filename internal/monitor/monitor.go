@@ -97,7 +97,9 @@ func (m *Monitor) AddToRates(b *batch.Batch, in *batch.Input) {
 	late := !in.Late.Delivery.IsZero()
 	// What a relay elsewhere takes has left us, and what our own filter takes has not.
 	outgoing := in.Route == parsers.Remote || in.Route == parsers.Handoff && !in.AtPrivatePeer()
-	if !outgoing || in.Key == "" || !in.Late.Scored && (late || in.Origin != reputation.Logged) {
+	// A failure may count only where the deliveries do. For a report, that is the delivery which it overturns.
+	hasDeliveries := in.Late.Scored || !late && in.Origin == reputation.Logged
+	if !outgoing || in.Key == "" || !hasDeliveries {
 		return
 	}
 	deferred := in.Status == classifier.StatusDeferred
@@ -135,20 +137,22 @@ func (m *Monitor) AddToWindow(b *batch.Batch, in *batch.Input) (endsFailure bool
 	return endsFailure
 }
 
+func concernKey(c reputation.Concern, ip *reputation.IP) string { return c.String() + " " + ip.Address }
+
 // prolong keeps the alert of a concern open while its refusals go on under its threshold.
 func (m *Monitor) prolong(b *batch.Batch, in *batch.Input, ip *reputation.IP) {
 	concern := ip.Recurring(in.Attempt)
 	if concern == reputation.None {
 		return
 	}
-	if open := b.Alerts.Open()[concern.String()+" "+ip.Address]; open != nil && in.Clock.After(open.Seen) {
+	if open := b.Alerts.Open()[concernKey(concern, ip)]; open != nil && in.Clock.After(open.Seen) {
 		open.Seen = in.Clock
 		open.Until = in.Clock.Add(m.config.ResolveAfter.Duration)
 	}
 }
 
 func (m *Monitor) alert(b *batch.Batch, in *batch.Input, ip *reputation.IP, concern reputation.Concern) {
-	key := concern.String() + " " + ip.Address
+	key := concernKey(concern, ip)
 	if ip.Testing() {
 		key = "test " + key
 	}

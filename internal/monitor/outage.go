@@ -19,7 +19,7 @@ import (
 
 const (
 	outageKey = "outage"
-	// An outage is so long without a delivery, while so many mails to so many domains fail.
+	// It is an outage if nothing is delivered for outageLasts, while outageMails mails to outageDomains domains fail.
 	outageLasts   = time.Hour
 	outageMails   = 20
 	outageDomains = 3

@@ -22,11 +22,13 @@ const (
 // A rule says when a rate needs an alert.
 type rule struct {
 	kind string
-	// mark is for a window of span, and critical also for one of an hour. Each is
-	// stretched to hold enough mails, and judged from minMails and minBad on.
-	mark, critical           float64
-	span                     time.Duration
-	enough, minMails, minBad int
+	// A rate needs an alert if it is over mark in a window of span, or over critical in one of an hour.
+	mark, critical float64
+	span           time.Duration
+	// A window stretches until it holds enough mails.
+	enough int
+	// A window with fewer than minMails mails, or minBad bad ones, raises nothing.
+	minMails, minBad int
 	// of returns the rate that it watches.
 	of func(*store.Group) *store.Watched
 	// happened and remedy are words for its alert.
@@ -64,7 +66,7 @@ func (r *rule) over(w *store.Watched, now time.Time) (trend.Window, bool) {
 	return whole, judged(whole) && whole.Rate() > r.mark
 }
 
-// lasts reports whether an incident goes on.
+// lasts reports whether a rate that has raised an alert is still too near its mark for that to end.
 func (r *rule) lasts(w *store.Watched, now time.Time) bool {
 	return w.Window(now, r.span, r.enough).NearOrOver(r.mark) || w.Window(now, time.Hour, r.enough).Rate() > r.mark
 }

@@ -55,7 +55,8 @@ func (o *Outbox) feed(ctx context.Context, s *sink, finished <-chan struct{}) er
 				failingSince = time.Now()
 				o.log.Warn("sink fails; its events are kept and will be sent again", "sink", s.Name, "error", err)
 			}
-			if !backOff(ctx, delayAfter(err, wait), failingSince.Add(patience), finished) {
+			tryAgain := backOff(ctx, delayAfter(err, wait), failingSince.Add(patience), finished)
+			if !tryAgain {
 				return fmt.Errorf("sink %s has not taken all its events; they are kept for the next run: %w", s.Name, err)
 			}
 			wait = min(2*wait, cmp.Or(s.LongestWait, longestWait))

@@ -81,7 +81,10 @@ func newFollowed(t *testing.T, rules *classifier.Classifier, senders ...string) 
 func (f *followed) restart() {
 	f.Restart()
 	f.outbox = New(f.Store, []Sink{f.sink}, f.Counters, f.Log)
-	f.Check(f.update(f.outbox.Subscribe))
+	f.Check(f.update(func(b *batch.Batch) error {
+		f.outbox.Start(b)
+		return nil
+	}))
 }
 
 // update commits as the agent does.

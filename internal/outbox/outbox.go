@@ -75,18 +75,17 @@ func New(st *store.Store, all []Sink, counters *stats.Counters, log *slog.Logger
 	return o
 }
 
-// Subscribe has events queued for these sinks, and no others, from now on.
-func (o *Outbox) Subscribe(b *batch.Batch) error {
+// Start subscribes the outbox's sinks, and makes their counters appear.
+func (o *Outbox) Start(b *batch.Batch) {
 	var all []Sink
 	for _, s := range o.sinks {
 		all = append(all, s.Sink)
 		o.counters.StartSink(s.Name)
 	}
 	Subscribe(b, all...)
-	return nil
 }
 
-// Subscribe is like the method, for sinks that are not at work.
+// Subscribe has events queued for these sinks, and no others, from now on.
 func Subscribe(b *batch.Batch, all ...Sink) {
 	types := map[string][]string{}
 	senders := map[string]policy.Senders{}

@@ -20,8 +20,8 @@ const (
 	enoughToTellLive = 256 << 10
 )
 
-// A watch is what decides whether a source needs an alert.
-type watch struct {
+// A health holds what decides whether a source needs an alert.
+type health struct {
 	// problem is why the source cannot be read, since problemSince.
 	problem      error
 	problemSince time.Time
@@ -33,11 +33,11 @@ type watch struct {
 	sampledAt time.Time
 }
 
-func (w *watch) setProblem(problem error, now time.Time) {
-	if w.problem == nil {
-		w.problemSince = now
+func (h *health) setProblem(problem error, now time.Time) {
+	if h.problem == nil {
+		h.problemSince = now
 	}
-	w.problem = problem
+	h.problem = problem
 }
 
 // reportLosses tells of what was lost from one chunk.
@@ -63,9 +63,9 @@ func (s *source) checkForeign(b *batch.Batch, enough int64) {
 	}
 }
 
-// watchSources opens and closes the alerts that stand for as long as their cause does.
+// updateSourceAlerts opens and closes the alerts that stand for as long as their cause does.
 // Those of a source that is no longer configured are closed.
-func (a *Agent) watchSources(b *batch.Batch) error {
+func (a *Agent) updateSourceAlerts(b *batch.Batch) error {
 	for _, s := range a.sources {
 		s.checkForeign(b, enoughToTellLive)
 		if s.problem != nil && b.Now.Sub(s.problemSince) >= problemGrace {
