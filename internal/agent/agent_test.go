@@ -237,3 +237,16 @@ func TestMailboxesWaitForTheBacklogButNotForEachOther(t *testing.T) {
 		}
 	})
 }
+
+func TestSyslogBesideAnMTAsOwnLogNeedsNoMail(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		syslog := script(tailer.Chunk{Text: strings.Repeat("Dec 31 23:00:00 mx dovecot[1]: imap-login: Login: user=<ada>\n", 200)})
+		syslog.Format = "postfix,stalwart,-exim"
+		b := batchtest.New(t)
+		runFor(b, time.Hour, syslog)
+		b.Discard()
+		for key := range b.Alerts.Open() {
+			t.Errorf("the alert %q is open", key)
+		}
+	})
+}

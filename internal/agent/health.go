@@ -57,7 +57,7 @@ func (s *source) reportLosses(b *batch.Batch, missed logfile.Missed, gaps int) {
 
 // checkForeign raises an alert if so many bytes have shown no sign of a mail server.
 func (s *source) checkForeign(b *batch.Batch, enough int64) {
-	s.proven = s.proven || s.parser.Recognised() > 0
+	s.proven = s.proven || s.parser.Recognised() > 0 || s.parser.Spare()
 	if !s.proven && s.bytesRead > enough && b.Sources.Missed(s.Name).Lines == 0 {
 		alerts.SourceForeign(b, s.Name)
 	}

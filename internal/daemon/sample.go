@@ -38,7 +38,7 @@ func (c *Checked) checkSample(ctx context.Context, cfg *config.Config, s config.
 	switch {
 	case missed.Lines > 0:
 		c.warn("in a sample of %s, %s", sourceName(s), missed)
-	case parser.Recognised() == 0 && len(text) > agent.EnoughToTell:
+	case parser.Recognised() == 0 && !parser.Spare() && len(text) > agent.EnoughToTell:
 		c.warn("in a sample of %s, no line is from Postfix, Exim or Stalwart; is this the right log?", sourceName(s))
 	}
 	return nil

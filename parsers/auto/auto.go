@@ -85,6 +85,9 @@ func New(format string, o parsers.Options) (*Parser, error) {
 	return p, nil
 }
 
+// Spare reports whether some MTA is read from another log, so that this one may well hold no mail.
+func (p *Parser) Spare() bool { return len(p.elsewhere) > 0 }
+
 // SetWritten tells when the file now being read was last written to, from which
 // follows the year of stamps that have none. The default is the present.
 func (p *Parser) SetWritten(t time.Time) { p.reader.Written = t }
