@@ -17,12 +17,16 @@ import (
 )
 
 const (
-	// maxOpen bounds the open alerts. Further ones are not raised.
+	// maxOpen bounds the open alerts. Further ones are not raised, unless they are of ownKinds.
 	maxOpen = 1000
 	// An alert waits until the logs are read, as a later line may end it, unless
 	// its evidence is as fresh as this.
 	freshEvidence = time.Minute
 )
+
+// ownKinds are about this host's sources and sinks or all of its mail. The configuration bounds
+// their number, and a flood of alerts about senders or domains must not crowd them out.
+var ownKinds = []string{"source", "backlog", "overflow", "gone", "outage"}
 
 func rank(severity string) int {
 	return slices.Index([]string{"low", "medium", "high", "critical"}, severity)
@@ -36,7 +40,7 @@ func Raise(b *batch.Batch, alert sinks.Alert, at, until time.Time) {
 	alert.Sample = strings.Clone(alert.Sample)
 	old := open[alert.Key]
 	switch {
-	case old == nil && len(open) >= maxOpen:
+	case old == nil && len(open) >= maxOpen && !slices.Contains(ownKinds, alert.Kind):
 	case old == nil:
 		alert.Host, _ = os.Hostname() // An alert without one is still worth sending.
 		alert.RaisedAt = at
