@@ -247,6 +247,8 @@ func TestTheListOverHTTP(t *testing.T) {
 	contains(t, h.call(200, "GET", "/api/suppressions?after="+page.Next, ""), `{"items":[{"recipient":"c@example.com","state":"suppressed","class":"hard"`)
 	h.call(200, "DELETE", "/api/suppressions/a%2Fb@example.com", "")
 	h.call(404, "DELETE", "/api/suppressions/a%2Fb@example.com", "")
+	h.call(200, "DELETE", "/api/suppressions/a%2Fb@example.com?forget=1", "")
+	contains(t, h.call(200, "GET", "/api/explain/a%2Fb@example.com", ""), `"history":[]`)
 
 	// Neither a zone that cannot be written nor an imported pause without end keeps a dead address off the list.
 	h.call(200, "POST", "/api/suppressions/import", `{"entries":[{"recipient":"e@example.com","state":"paused","reason":"mailbox_full"}]}`)

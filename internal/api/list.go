@@ -3,6 +3,7 @@ package api
 import (
 	"fmt"
 	"net/http"
+	"strconv"
 
 	"github.com/bouncetail/bouncetail/classifier"
 	"github.com/bouncetail/bouncetail/internal/late"
@@ -94,7 +95,7 @@ func (s server) addSuppression(r *http.Request) (any, error) {
 }
 
 func (s server) deleteSuppression(r *http.Request) (any, error) {
-	forget := r.URL.Query().Get("forget") == "true"
+	forget, _ := strconv.ParseBool(r.URL.Query().Get("forget")) // Any other value still removes the address.
 	done, err := s.service.Remove([]string{r.PathValue("address")}, forget, actor(r))
 	if err == nil && done.Removed == 0 && !forget {
 		err = notListed(r.PathValue("address"))
