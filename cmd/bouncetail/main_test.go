@@ -6,6 +6,7 @@ import (
 	"flag"
 	"fmt"
 	"io"
+	"math/rand/v2"
 	"net"
 	"net/http"
 	"os"
@@ -16,6 +17,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync/atomic"
 	"syscall"
 	"testing"
 	"time"
@@ -87,12 +89,28 @@ func eventually(t testing.TB, what string, ok func() bool) {
 	}
 }
 
+// Ports are handed out in turn, from below those that the kernel gives to connections
+// and to listeners on port 0. So nothing takes one between its choice and its use.
+const firstPort, ports = 20_000, 12_000
+
+var (
+	portOffset = rand.IntN(ports) // Two runs at once start far apart.
+	portsUsed  atomic.Int32
+)
+
 // freeAddress returns a loopback address that nobody listens on.
 func freeAddress(t testing.TB) string {
-	l, err := net.Listen("tcp", "127.0.0.1:0")
-	check(t, err)
-	defer l.Close()
-	return l.Addr().String()
+	var err error
+	for range 100 {
+		var l net.Listener
+		l, err = net.Listen("tcp", fmt.Sprint("127.0.0.1:", firstPort+(portOffset+int(portsUsed.Add(1)))%ports))
+		if err == nil {
+			defer l.Close()
+			return l.Addr().String()
+		}
+	}
+	t.Fatal(err)
+	return ""
 }
 
 func get(t testing.TB, url string) (int, string) {
