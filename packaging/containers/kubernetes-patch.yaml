@@ -4,8 +4,8 @@
 spec:
   # Only one process can have the state open.
   strategy:
-    $retainKeys: [type]
     type: Recreate
+    rollingUpdate: null
   template:
     spec:
       securityContext:
