@@ -9,7 +9,6 @@ import (
 	"net/http"
 	"os"
 	"strings"
-	_ "time/tzdata" // The timezone key must work in a bare container too.
 
 	"github.com/spf13/cobra"
 
@@ -19,7 +18,10 @@ import (
 	"github.com/bouncetail/bouncetail/internal/fault"
 )
 
-func main() { os.Exit(execute()) }
+func main() {
+	applyTZ()
+	os.Exit(execute())
+}
 
 func execute() int {
 	root := rootCommand()
