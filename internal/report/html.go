@@ -28,13 +28,13 @@ func (r *Report) WriteHTML(w io.Writer) error {
 }
 
 // Charts returns the mails over time, and the share of them that failed.
-func (v view) Charts() []chart.Chart {
-	step := time.Duration(v.Timeline.StepSeconds) * time.Second
-	mails := chart.Chart{Title: "Mails per " + span(step), Start: v.Timeline.Buckets[0].Start, Step: step}
+func (t Timeline) Charts() []chart.Chart {
+	step := time.Duration(t.StepSeconds) * time.Second
+	mails := chart.Chart{Title: "Mails per " + span(step), Start: t.Buckets[0].Start, Step: step}
 	failed := chart.Chart{Title: "Share that failed", Start: mails.Start, Step: step, Unit: "%"}
 	for i, class := range strings.Fields("delivered hard soft block unknown") {
 		var counts, shares []float64
-		for _, b := range v.Timeline.Buckets {
+		for _, b := range t.Buckets {
 			n := [...]int{b.Delivered, b.Hard, b.Soft, b.Block, b.Unknown}[i]
 			counts = append(counts, float64(n))
 			shares = append(shares, b.Percent(n))

@@ -57,23 +57,11 @@ func rating(mails int, r report.Rate) string {
 	return r.Rating
 }
 
-// Charts returns the mails over time, and the share of them that failed.
+// Charts returns the report's charts, in the zone of the dashboard's other times.
 func (r rates) Charts() []chart.Chart {
-	timeline := r.Current.Timeline
-	step := time.Duration(timeline.StepSeconds) * time.Second
-	mails := chart.Chart{Title: "Mails", Start: timeline.Buckets[0].Start.Local(), Step: step}
-	failed := chart.Chart{Title: "Share of mails that failed", Start: mails.Start, Step: step, Unit: "%"}
-	for i, class := range classes {
-		var counts, shares []float64
-		for _, b := range timeline.Buckets {
-			n := tally{b.Delivered, b.Hard, b.Soft, b.Block, b.Unknown}[i]
-			counts = append(counts, float64(n))
-			shares = append(shares, b.Percent(n))
-		}
-		mails.Series = append(mails.Series, chart.Series{Name: class, Class: class, Values: counts})
-		if i > 0 {
-			failed.Series = append(failed.Series, chart.Series{Name: class, Class: class, Values: shares})
-		}
+	charts := r.Current.Timeline.Charts()
+	for i := range charts {
+		charts[i].Start = charts[i].Start.Local()
 	}
-	return []chart.Chart{mails, failed}
+	return charts
 }
