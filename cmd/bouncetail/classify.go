@@ -72,13 +72,19 @@ func (a answer) print(p *printer) {
 	p.field("rule", fmt.Sprintf("%s (rules %s)", a.Rule, a.RulesVersion))
 	p.field("words", strings.Join(a.Words, ", "))
 	p.field("provider", a.Provider)
-	if r := a.Retry; r != nil {
-		p.field("retry", fmt.Sprintf("after %d s, up to %d tries, each wait %g times the last", r.AfterSeconds, r.MaxAttempts, r.Backoff))
-	}
+	p.field("retry", retryAdvice(a.Retry))
 	p.field("forward to", a.ForwardTo)
 	p.field("catch-all", a.CatchAll)
 	p.paragraph("advice", a.Advice)
 	p.field("help", a.HelpURL)
+}
+
+// retryAdvice returns "" for no advice.
+func retryAdvice(r *classifier.Retry) string {
+	if r == nil {
+		return ""
+	}
+	return fmt.Sprintf("after %d s, up to %d tries, each wait %g times the last", r.AfterSeconds, r.MaxAttempts, r.Backoff)
 }
 
 // classifyLines answers each line of stdin. A bad line does not stop the rest.
@@ -122,7 +128,8 @@ func readQuestion(line string, phase classifier.Phase) (question, error) {
 	if err := json.Unmarshal([]byte(line), &q); err != nil || q.Reply == "" {
 		return q, errors.New(`write a reply, or {"reply": "...", "phase": "..."}`)
 	}
-	if q.Phase = cmp.Or(q.Phase, phase); q.Phase != "" && !q.Phase.Valid() {
+	q.Phase = cmp.Or(q.Phase, phase)
+	if q.Phase != "" && !q.Phase.Valid() {
 		return q, fmt.Errorf("phase %q is not one of %s", q.Phase, phases)
 	}
 	return q, nil

@@ -22,7 +22,10 @@ func exportCommand(e *env) *cobra.Command {
 		if err != nil {
 			return err
 		}
-		name := append(args, "-")[0]
+		name := "-"
+		if len(args) > 0 {
+			name = args[0]
+		}
 		implied := map[string]string{".jsonl": "jsonl", ".json": "jsonl", ".txt": "lines"}[filepath.Ext(name)]
 		if e.json {
 			implied = "jsonl"

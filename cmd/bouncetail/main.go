@@ -54,7 +54,8 @@ func rootCommand() *cobra.Command {
 		suppressionsCommand(e), traceCommand(e), explainCommand(e), ingestCommand(e), sinksCommand(e), reviewCommand(e), rulesCommand(e),
 		reputationCommand(e), dnsblCommand(e), probeCommand(e), configCommand(e), dbCommand(e), versionCommand(e), manCommand(),
 	)
-	root.SilenceErrors, root.SilenceUsage = true, true
+	root.SilenceErrors = true
+	root.SilenceUsage = true
 	root.Version = buildVersion()
 	fitHelp(root)
 	flags := root.PersistentFlags()

@@ -24,7 +24,7 @@ type printer struct {
 	terminal bool          // stdout is one
 	encoder  *json.Encoder // nil without --json
 	columns  []string      // not printed yet
-	empty    string
+	empty    string        // what orElse has set
 	rows     int
 	err      error
 }
@@ -73,7 +73,8 @@ func (p *printer) row(cells ...string) { p.rowWithNote("", cells...) }
 
 // rowWithNote is like row. In a table on a terminal, the note is wrapped below the cells.
 func (p *printer) rowWithNote(note string, cells ...string) {
-	if columns := p.columns; len(columns) > 0 {
+	if len(p.columns) > 0 {
+		columns := p.columns
 		p.columns = nil
 		p.row(columns...)
 	}
@@ -126,7 +127,8 @@ func (p *printer) close(err error) error {
 	if p.rows == 0 && p.encoder == nil && p.empty != "" && err == nil {
 		fmt.Fprintln(os.Stderr, p.empty)
 	}
-	if p.flush(); err != nil {
+	p.flush()
+	if err != nil {
 		return err
 	}
 	return p.err

@@ -35,7 +35,7 @@ so, heavy probing harms the reputation of the IP that it comes from.`,
 			}
 			prober, err := probe.New(c, options)
 			if err != nil {
-				return fault.Invalidf("--%w", err)
+				return fault.Invalidf("--%w", err) // The error starts with the option's name.
 			}
 			addresses := make([]probe.Address, len(args))
 			for i, arg := range args {
@@ -52,7 +52,8 @@ so, heavy probing harms the reputation of the IP that it comes from.`,
 			p := e.printer()
 			for r := range prober.Probe(cmd.Context(), addresses, waiting) {
 				p.item(r, func() { printProbe(p, r) })
-				if p.flush(); p.err != nil {
+				p.flush()
+				if p.err != nil {
 					break
 				}
 			}
@@ -80,9 +81,7 @@ func printProbe(p *printer, r probe.Result) {
 	if r.Class != classifier.Delivered {
 		p.field("reason", fmt.Sprintf("%s (%s)", r.Reason, r.Class))
 	}
-	if advice := r.Retry; advice != nil {
-		p.field("retry", fmt.Sprintf("after %d s, up to %d tries, each wait %g times the last", advice.AfterSeconds, advice.MaxAttempts, advice.Backoff))
-	}
+	p.field("retry", retryAdvice(r.Retry))
 	p.field("forward to", r.ForwardTo)
 	p.field("catch-all sign", r.CatchAll)
 	p.field("random address", r.Random)

@@ -139,7 +139,9 @@ func (f *reportFlags) fromFiles(e *env, p *printer, files []string, period repor
 	if err != nil {
 		return nil, err
 	}
-	current, before, outside := report.New(cfg, rules), report.New(cfg, rules), 0
+	current := report.New(cfg, rules)
+	before := report.New(cfg, rules)
+	outside := 0
 	missed, err := f.scan(cfg, rules, files, p, func(a *parsers.Attempt) error {
 		switch {
 		case period.Has(a.Time):

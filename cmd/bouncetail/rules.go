@@ -101,13 +101,16 @@ func (d *differ) compare(where string, count int, a parsers.Attempt) (c change, 
 
 func (d *differ) add(where string, count int, a parsers.Attempt) error {
 	c, differs := d.compare(where, count, a)
+	if !differs {
+		return nil
+	}
 	key := change{Where: where, Was: c.Was, Now: c.Now}
 	if len(d.groups) < maxChanges {
 		key.Reply = classifier.Wording(c.Reply)
 	}
-	if group := d.groups[key]; differs && group != nil {
+	if group := d.groups[key]; group != nil {
 		group.Count += count
-	} else if differs {
+	} else {
 		d.groups[key] = &c
 	}
 	return nil

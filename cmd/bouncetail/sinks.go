@@ -26,7 +26,8 @@ func sinksCommand(e *env) *cobra.Command {
 		RunE: func(cmd *cobra.Command, names []string) error { return testSinks(cmd.Context(), e, names) },
 	}
 	retry := queueCommand(e, "retry", "Send again what the sinks, or those named, have refused", "queued again")
-	retry.Use, retry.Args = "retry [NAME...]", cobra.ArbitraryArgs
+	retry.Use = "retry [NAME...]"
+	retry.Args = cobra.ArbitraryArgs
 	return group("sinks", "Test the sinks and look after their queues", test, retry,
 		queueCommand(e, "replay", "Send a sink the removals that it has missed, and the whole list", "queued"),
 		queueCommand(e, "discard", "Drop what a sink has refused, or all that waits for one that is no longer configured", "dropped"),

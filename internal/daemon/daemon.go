@@ -101,9 +101,9 @@ func Run(ctx context.Context, o Options, hangups <-chan os.Signal) (err error) {
 // serve runs an agent, and replaces it with a new one at each hangup for which
 // prepare succeeds. All that an agent knows is in the store, so nothing is lost.
 func (d *daemon) serve(ctx context.Context, hangups <-chan os.Signal) error {
-	defer d.ports.keep()
+	defer d.ports.keepOnly()
 	defer d.notify("STOPPING=1")
-	o, err := d.prepare(ctx)
+	current, err := d.prepare(ctx)
 	if err != nil {
 		return err
 	}
@@ -116,31 +116,36 @@ func (d *daemon) serve(ctx context.Context, hangups <-chan os.Signal) error {
 		d.socket = socket
 	}
 	for {
-		d.ports.keep(d.addresses(o.Config)...)
-		runCtx, stop := context.WithCancel(ctx)
-		done := make(chan error, 1)
-		go func(o setup) { done <- d.runAgent(runCtx, o) }(o)
-		for replaced := false; !replaced; {
-			select {
-			case err := <-done:
-				stop()
-				return err
-			case <-hangups:
-				d.notifyReloading()
-				if next, err := d.prepare(ctx); err != nil {
-					d.Log.Error("not reloaded; the old configuration and rules stay", "error", err)
-					d.notify("READY=1")
-				} else {
-					o = next
-					replaced = true
-				}
-			}
-		}
-		stop()
-		if err := <-done; err != nil {
+		next, err := d.runUntilReload(ctx, current, hangups)
+		if next == nil || err != nil {
 			return err
 		}
-		d.Log.Info("reloaded", "rules_version", o.Classifier.Version())
+		current = *next
+		d.Log.Info("reloaded", "rules_version", current.Classifier.Version())
+	}
+}
+
+// runUntilReload runs an agent, and returns the setup that is to replace it, or nil if the run is over.
+func (d *daemon) runUntilReload(ctx context.Context, s setup, hangups <-chan os.Signal) (*setup, error) {
+	d.ports.keepOnly(d.addresses(s.Config)...)
+	agentCtx, stop := context.WithCancel(ctx)
+	defer stop()
+	done := make(chan error, 1)
+	go func() { done <- d.runAgent(agentCtx, s) }()
+	for {
+		select {
+		case err := <-done:
+			return nil, err
+		case <-hangups:
+		}
+		d.notifyReloading()
+		next, err := d.prepare(ctx)
+		if err == nil {
+			stop()
+			return &next, <-done
+		}
+		d.Log.Error("not reloaded; the old configuration and rules stay", "error", err)
+		d.notify("READY=1")
 	}
 }
 

@@ -24,7 +24,8 @@ func BecomeOwner(stateDir string) (name string, _ error) {
 	if !ok {
 		return "", nil
 	}
-	name, groups := strconv.Itoa(int(owner.Uid)), []int{int(owner.Gid)}
+	name = strconv.Itoa(int(owner.Uid))
+	groups := []int{int(owner.Gid)}
 	if u, err := user.LookupId(name); err == nil {
 		name = u.Username
 		ids, _ := u.GroupIds() // Without them, more is reported as unreadable.

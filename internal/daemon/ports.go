@@ -58,8 +58,8 @@ func (p *ports) get(address string) net.Listener {
 	return nil
 }
 
-// keep closes the listeners on all other addresses.
-func (p *ports) keep(addresses ...string) {
+// keepOnly closes the listeners on all other addresses.
+func (p *ports) keepOnly(addresses ...string) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	for address, l := range p.listeners {

@@ -56,8 +56,8 @@ func readCredentials(c config.API) (creds credentials, err error) {
 	return creds, nil
 }
 
-// runAgent runs an agent and the features around it, until ctx ends or the agent does.
-func (d *daemon) runAgent(ctx context.Context, s setup) error {
+// runAgent runs an agent and the features around it, until outer ends or the agent does.
+func (d *daemon) runAgent(outer context.Context, s setup) error {
 	svc, err := service.New(s.Options)
 	if err != nil {
 		return err
@@ -74,13 +74,12 @@ func (d *daemon) runAgent(ctx context.Context, s setup) error {
 	}
 	summary := summary{daemon: d, service: svc}
 	if d.Terminal != nil {
-		summary.before, err = svc.Status(ctx)
+		summary.before, err = svc.Status(outer)
 		if err != nil {
 			return err
 		}
 	}
-	stopped := ctx.Err
-	ctx, stop := context.WithCancel(ctx)
+	ctx, stop := context.WithCancel(outer)
 	g, ctx := errgroup.WithContext(ctx)
 	g.Go(func() error {
 		defer stop()
@@ -140,7 +139,8 @@ func (d *daemon) runAgent(ctx context.Context, s setup) error {
 		background(func() { summary.printWhenCaughtUp(ctx) })
 	}
 	err = g.Wait()
-	if err == nil && d.Terminal != nil && (d.Once || stopped() == nil) {
+	sourcesEnded := outer.Err() == nil
+	if err == nil && d.Terminal != nil && (d.Once || sourcesEnded) {
 		return summary.printAtEnd(ctx)
 	}
 	return err
