@@ -123,6 +123,21 @@ func TestJournalOfAContainer(t *testing.T) {
 	}
 }
 
+func TestNewMatchesAreNoGap(t *testing.T) {
+	t.Parallel()
+	h, j := newJournalHost(t, "")
+	j.bounce(0, "host@example.com")
+	h.run("run", "--once")
+
+	const journalSource = "type = 'journal'\n"
+	h.write("config.toml", strings.Replace(h.read("config.toml"), journalSource, journalSource+"matches = ['CONTAINER_TAG=smtp']\n", 1))
+	j.add(0, "CONTAINER_ID=3f2a1b9c8d7e\nCONTAINER_TAG=smtp", postfixLine(time.Now(), "CD34", "container@example.com", noSuchUser))
+	h.start()
+	h.settle(2)
+	_, metrics := get(t, h.metrics+"/metrics")
+	contains(t, metrics, fmt.Sprintf(`bouncetail_source_gaps_total{source="journal:%s"} 0`, h.path("journal")))
+}
+
 func TestJournalFromItsEnd(t *testing.T) {
 	t.Parallel()
 	h, j := newJournalHost(t, "start = 'end'\ntrusted_users = ['54321']\n")

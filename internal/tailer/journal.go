@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"io"
 	"log/slog"
 	"os"
 	"os/exec"
@@ -129,8 +130,10 @@ func (r *journalReader) read(ctx context.Context, flags ...string) error {
 				if sameEntry(e.Cursor, r.cursor) {
 					continue
 				}
-				c.Gaps++
-				r.Log.Warn("the journal no longer holds the last entry that was read; entries after it may be lost")
+				if !r.holds(ctx, r.cursor) {
+					c.Gaps++
+					r.Log.Warn("the journal no longer holds the last entry that was read; entries after it may be lost")
+				}
 			}
 			r.cursor = e.Cursor
 			if r.Trusts(e.UID) {
@@ -146,6 +149,20 @@ func (r *journalReader) read(ctx context.Context, flags ...string) error {
 		}
 		return r.send(c)
 	}, append(flags, "--output=json", "--no-tail")...)
+}
+
+// holds reports whether the entry at a cursor is still in the journal. It looks past
+// the matches, which may have been changed since they selected that entry.
+func (j Journal) holds(ctx context.Context, cursor string) bool {
+	j.Matches = nil
+	var first journalEntry
+	// If journalctl fails, the entry counts as gone, so that a gap is never missed.
+	_ = j.run(ctx, func(text string, _ int) error {
+		line, _, _ := strings.Cut(text, "\n")
+		first = readEntry(line)
+		return io.EOF
+	}, "--cursor="+cursor, "--output=json", "--no-tail")
+	return first.Cursor != "" && sameEntry(first.Cursor, cursor)
 }
 
 type journalEntry struct {
