@@ -9,6 +9,7 @@ import (
 	"errors"
 	"io"
 	"mime/quotedprintable"
+	"net"
 	"net/http/httptest"
 	netmail "net/mail"
 	"net/textproto"
@@ -167,6 +168,18 @@ func TestALoginOverImplicitTLS(t *testing.T) {
 	}
 }
 
+func TestABareHostnameIsNeverGiven(t *testing.T) {
+	for _, c := range []struct{ hostname, local, want string }{
+		{"mx.example.com", "192.0.2.1", "mx.example.com"},
+		{"bouncetail", "192.0.2.1", "[192.0.2.1]"},
+		{"", "2001:db8::1", "[IPv6:2001:db8::1]"},
+	} {
+		if got := heloName(c.hostname, net.ParseIP(c.local)); got != c.want {
+			t.Errorf("%q at %s greets as %q, want %q", c.hostname, c.local, got, c.want)
+		}
+	}
+}
+
 // serveWithLogin takes mail only after one login, and echoes any other.
 func serveWithLogin(c *textproto.Conn, user, password string) {
 	defer c.Close()
@@ -178,6 +191,8 @@ func serveWithLogin(c *textproto.Conn, user, password string) {
 		}
 		encoded, isLogin := strings.CutPrefix(line, "AUTH PLAIN ")
 		switch {
+		case strings.HasPrefix(line, "EHLO") && !strings.Contains(line, "."):
+			reply = "504 Need a fully-qualified hostname"
 		case strings.HasPrefix(line, "EHLO"):
 			reply = "250-Hello\r\n250 AUTH PLAIN"
 		case isLogin:

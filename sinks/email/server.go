@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"net"
 	"net/url"
+	"os"
 	"strconv"
 	"strings"
 	"time"
@@ -25,6 +26,7 @@ const (
 // A server takes the mails, each on a connection of its own.
 type server struct {
 	host        string
+	address     string
 	implicitTLS bool
 	tls         *tls.Config
 	timeout     time.Duration
@@ -57,6 +59,8 @@ func newServer(o Options) (*server, error) {
 		return nil, errors.New("timeout is negative; give a duration such as 15s")
 	}
 
+	s.address = net.JoinHostPort(s.host, strconv.FormatUint(port, 10))
+
 	// With no password at stake, TLS is used as between mail servers: where it is offered, and
 	// unverified (RFC 7435). A host's own server seldom has a certificate for "localhost".
 	local := s.host == "localhost" || s.host == "127.0.0.1" || s.host == "::1"
@@ -82,30 +86,49 @@ func (s *server) deliver(ctx context.Context, m *mail.Msg) error {
 	ctx, cancel := context.WithTimeout(ctx, s.timeout)
 	defer cancel()
 
+	conn, err := new(net.Dialer).DialContext(ctx, "tcp", s.address)
+	if err != nil {
+		return s.orTimeout(ctx, err)
+	}
 	// The library heeds a context only while it connects, and leaves the connection open after a failed login.
-	dial := func(_ context.Context, network, address string) (net.Conn, error) {
-		conn, err := new(net.Dialer).DialContext(ctx, network, net.JoinHostPort(s.host, address[strings.LastIndexByte(address, ':')+1:]))
-		if err != nil {
-			return nil, err
-		}
-		context.AfterFunc(ctx, func() { conn.Close() })
+	context.AfterFunc(ctx, func() { conn.Close() })
+	dial := func(context.Context, string, string) (net.Conn, error) {
 		if s.implicitTLS {
 			return tls.Client(conn, s.tls), nil
 		}
 		return conn, nil
 	}
-	client, err := mail.NewClient(s.host, append([]mail.Option{mail.WithDialContextFunc(dial)}, s.options...)...)
+	hostname, _ := os.Hostname() // Without one, the address is given.
+	greeting := mail.WithHELO(heloName(hostname, conn.LocalAddr().(*net.TCPAddr).IP))
+	client, err := mail.NewClient(s.host, append([]mail.Option{mail.WithDialContextFunc(dial), greeting}, s.options...)...)
 	if err != nil {
 		return err
 	}
 	err = client.DialAndSendWithContext(ctx, m)
-	switch {
-	case m.IsDelivered():
+	if m.IsDelivered() {
 		return nil // A failed QUIT takes nothing back.
-	case errors.Is(ctx.Err(), context.DeadlineExceeded):
+	}
+	return s.orTimeout(ctx, err)
+}
+
+// orTimeout returns err, or a plainer error if the time has run out.
+func (s *server) orTimeout(ctx context.Context, err error) error {
+	if errors.Is(ctx.Err(), context.DeadlineExceeded) {
 		return fmt.Errorf("no answer within %v", s.timeout)
 	}
 	return err
+}
+
+// heloName returns the host's name if that is a full one, and else its address (RFC 5321,
+// section 4.1.4). Many servers refuse a bare name, which is all that a container has.
+func heloName(hostname string, local net.IP) string {
+	switch {
+	case strings.Contains(hostname, "."):
+		return hostname
+	case local.To4() != nil:
+		return "[" + local.String() + "]"
+	}
+	return "[IPv6:" + local.String() + "]"
 }
 
 // explain makes an error, which may quote the server, fit for a log.
