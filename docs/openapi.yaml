@@ -81,7 +81,7 @@ paths:
     post:
       summary: "List up to 5,000 addresses; with an id, so that it can be undone"
       parameters: [{name: dry_run, in: query, description: "Count, and change nothing", schema: {type: boolean}}, {name: no_events, in: query, description: "Tell no sink", schema: {type: boolean}}]
-      requestBody: {content: {application/json: {schema: {type: object, properties: {id: {type: string, maxLength: 64}, entries: {type: array, items: {$ref: "#/components/schemas/Entry"}}}}}}}
+      requestBody: {content: {application/json: {schema: {type: object, properties: {id: {type: string, maxLength: 64}, bounces: {type: array, items: {type: integer}, description: "The indexes of entries to leave out if a person has removed the address since their created_at"}, entries: {type: array, items: {$ref: "#/components/schemas/Entry"}}}}}}}
       responses:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Imported"}}}}
         default: {$ref: "#/components/responses/error"}
@@ -388,6 +388,7 @@ components:
       properties:
         running: {type: boolean}
         state_dir: {type: string}
+        config_read_at: {type: string, format: date-time, description: "When the running daemon read its configuration"}
         attempts: {type: integer}
         suppressed: {type: integer}
         paused: {type: integer}
@@ -485,6 +486,7 @@ components:
         added: {type: integer}
         kept: {type: integer}
         expired: {type: integer}
+        overruled: {type: array, items: {type: integer}, description: "The indexes of the bounces that were left out"}
         refused: {type: object, additionalProperties: {type: string}}
     Removed:
       type: object

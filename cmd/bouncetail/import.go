@@ -119,10 +119,14 @@ type importTotals struct {
 	DryRun   bool                      `json:"dry_run,omitempty"`
 }
 
+// skipRemoved is the one cause that the state knows of, and the file does not.
+const skipRemoved listfile.Skip = "removed"
+
 var skipCauses = map[listfile.Skip]string{
 	listfile.SkipAlive:   "the file says that the address is alive",
 	listfile.SkipNotDead: "a soft failure, a block or another that does not prove the address dead",
 	listfile.SkipPattern: "a rule for a domain or a pattern, not for one address",
+	skipRemoved:          "a person has removed the address since that bounce (--all-rows overrides this)",
 }
 
 func (t *importTotals) print(p *printer) {

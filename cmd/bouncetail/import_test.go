@@ -83,6 +83,57 @@ func TestUndoingAnImportLeavesWhatWasThere(t *testing.T) {
 	}
 }
 
+// sesList returns SES's suppression list, for addresses that were listed in January 2020 for some reason.
+func sesList(reason string, addresses ...string) string {
+	var rows []string
+	for _, address := range addresses {
+		rows = append(rows, fmt.Sprintf(`{"EmailAddress": %q, "Reason": %q, "LastUpdateTime": "2020-01-10T21:03:05+00:00"}`, address, reason))
+	}
+	return `{"SuppressedDestinationSummaries": [` + strings.Join(rows, ",") + "]}"
+}
+
+func TestAnOldBounceDoesNotUndoARemoval(t *testing.T) {
+	t.Parallel()
+	h := newHost(t, "")
+	h.write("bounces", sesList("BOUNCE", "alive@example.com", "dead@example.com"))
+	h.run("suppressions", "import", "bounces")
+	h.run("suppressions", "export", "own.csv")
+	h.write("complaints", sesList("COMPLAINT", "alive@example.com"))
+	h.write("plain", "alive@example.com\n")
+	h.write("later.csv", "email,status,date\nalive@example.com,hard bounce,"+time.Now().Add(time.Hour).Format(time.RFC3339)+"\n")
+	h.run("suppressions", "remove", "alive@example.com")
+
+	for _, flag := range []string{"--dry-run", "--no-events"} {
+		contains(t, h.run("suppressions", "import", "bounces", flag), "0 added, 1 listed already, 0 expired, 0 bad\n1 skipped: a person has removed")
+	}
+	for _, args := range []string{"bounces --all-rows", "own.csv", "complaints", "plain", "later.csv"} {
+		contains(t, h.run(strings.Fields("suppressions import --dry-run "+args)...), "1 added")
+	}
+}
+
+func TestARecipientsWishReplacesABounce(t *testing.T) {
+	t.Parallel()
+	h := newHost(t, followMailLog)
+	h.write("mail.log", postfixLine(time.Now().Add(-time.Hour), "AA1", "ada@example.com", noSuchUser))
+	h.run("run", "--once")
+	h.write("bounces", sesList("BOUNCE", "ada@example.com"))
+	h.write("complaints", sesList("COMPLAINT", "ada@example.com"))
+	h.run("suppressions", "import", "bounces")
+	before := h.run("suppressions", "list", "--json")
+
+	done := jsonLines[importTotals](t, h.run("suppressions", "import", "complaints", "--json"))[0]
+	contains(t, h.run("suppressions", "import", "complaints"), "0 added, 1 listed already")
+	contains(t, h.run("suppressions", "import", "bounces"), "0 added, 1 listed already")
+	contains(t, h.run("suppressions", "list"), "complaint")
+	h.run("suppressions", "remove", "--import", done.ImportID, "--yes")
+	if got := h.run("suppressions", "list", "--json"); got != before {
+		t.Errorf("after the undo the list is\n%swant\n%s", got, before)
+	}
+
+	h.run("suppressions", "add", "ada@example.com", "--reason", "unsubscribed")
+	contains(t, h.run("suppressions", "list"), "unsubscribed")
+}
+
 func TestOnlyARealImportStartsAStateAndSaysSo(t *testing.T) {
 	t.Parallel()
 	h := newHost(t, "")

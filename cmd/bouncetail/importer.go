@@ -2,6 +2,7 @@ package main
 
 import (
 	"net/http"
+	"slices"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -147,8 +148,11 @@ func (imp *importer) flush() error {
 		return nil
 	}
 	request := api.Import{ID: imp.id}
-	for i := range rows {
+	for i, row := range rows {
 		request.Entries = append(request.Entries, &rows[i].Entry)
+		if row.Bounced && !row.Entry.CreatedAt.IsZero() && !imp.flags.allRows {
+			request.Bounces = append(request.Bounces, i)
+		}
 	}
 	path := "/api/suppressions/import"
 	if imp.DryRun {
@@ -166,9 +170,13 @@ func (imp *importer) flush() error {
 	imp.Kept += done.Kept
 	imp.Expired += done.Expired
 	for i, row := range rows {
-		if why, refused := done.Refused[i]; refused {
+		why, refused := done.Refused[i]
+		switch {
+		case refused:
 			imp.problems.report(row.Line, why)
-		} else {
+		case slices.Contains(done.Overruled, i):
+			imp.skip(skipRemoved)
+		default:
 			imp.Reasons[row.Entry.Reason]++
 		}
 	}

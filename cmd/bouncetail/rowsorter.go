@@ -31,14 +31,17 @@ type sortedRow struct {
 	createdAt time.Time
 	line      int
 	// arrival counts the rows, of which a line may have many.
-	arrival int
+	arrival int32
+	bounced bool
 	// rest has the entry's other fields. Neighbours share it if they can.
 	rest *policy.Entry
 }
 
 func (s *rowSorter) add(row listfile.Row) {
-	// The address may point into a much longer line.
-	sorted := sortedRow{recipient: strings.Clone(row.Entry.Recipient), createdAt: row.Entry.CreatedAt, line: row.Line, arrival: len(s.rows)}
+	sorted := sortedRow{
+		recipient: strings.Clone(row.Entry.Recipient), // It may point into a much longer line.
+		createdAt: row.Entry.CreatedAt, line: row.Line, arrival: int32(len(s.rows)), bounced: row.Bounced,
+	}
 	s.bytes += rowBytes + len(sorted.recipient)
 	rest := row.Entry
 	rest.Recipient = ""
@@ -77,7 +80,7 @@ func (s *rowSorter) drain() iter.Seq[listfile.Row] {
 	}
 	return func(yield func(listfile.Row) bool) {
 		for _, sorted := range rows {
-			row := listfile.Row{Line: sorted.line, Entry: *sorted.rest}
+			row := listfile.Row{Line: sorted.line, Entry: *sorted.rest, Bounced: sorted.bounced}
 			row.Entry.Recipient = sorted.recipient
 			row.Entry.CreatedAt = sorted.createdAt
 			if !yield(row) {

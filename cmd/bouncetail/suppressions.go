@@ -214,7 +214,7 @@ that was listed before goes back to what it was.`,
 		}
 		for i, address := range addresses {
 			if addresses[i], err = lookupKey(address); err != nil {
-				return err
+				return fmt.Errorf("%w; for all the addresses at a domain, use --domain", err)
 			}
 		}
 		if bulk {

@@ -28,6 +28,9 @@ func period(params url.Values) (since, until time.Time, err error) {
 
 func attemptFilter(params url.Values) (f history.Filter, err error) {
 	f = history.Filter{Q: params.Get("q"), Sender: params.Get("sender"), Domain: params.Get("domain")}
+	if isAddress(f.Domain) {
+		return f, notADomain(f.Domain)
+	}
 	f.Status, err = history.ParseStatus(params.Get("status"))
 	if err != nil {
 		return f, err

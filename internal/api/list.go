@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net/http"
 	"strconv"
+	"strings"
 
 	"github.com/bouncetail/bouncetail/classifier"
 	"github.com/bouncetail/bouncetail/internal/late"
@@ -23,6 +24,8 @@ type (
 		Entries []*policy.Entry `json:"entries"`
 		// ID is kept with the entries, so that the import can be undone.
 		ID string `json:"id,omitempty"`
+		// Bounces has the indexes of the entries that stand for a bounce at their created_at.
+		Bounces []int `json:"bounces,omitempty"`
 	}
 	// A Removal removes addresses.
 	Removal struct {
@@ -57,6 +60,8 @@ func (s server) entries(r *http.Request) (none query.Page[*policy.Entry], _ erro
 		return none, err
 	}
 	switch {
+	case isAddress(f.Domain):
+		return none, notADomain(f.Domain)
 	case f.State != "" && !f.State.Valid():
 		return none, badRequest("state %q is neither suppressed nor paused", f.State)
 	case f.Source != "" && !f.Source.Valid():
@@ -65,6 +70,13 @@ func (s server) entries(r *http.Request) (none query.Page[*policy.Entry], _ erro
 		return none, unknownReason(f.Reason)
 	}
 	return s.service.Query.Entries(f, after, limit)
+}
+
+// isAddress tells an address from a domain, which may be written @example.com.
+func isAddress(text string) bool { return strings.LastIndexByte(text, '@') > 0 }
+
+func notADomain(address string) error {
+	return badRequest("%q is an address, not a domain; give it by itself, or give only its domain to select everyone there", address)
 }
 
 func unknownReason(reason classifier.Reason) error {
@@ -120,7 +132,11 @@ func (s server) importEntries(r *http.Request) (any, error) {
 			return nil, badRequest("%s %q is neither true nor false", name, value)
 		}
 	}
-	options := list.ImportOptions{ID: in.ID, DryRun: r.URL.Query().Get("dry_run") == "true", NoEvents: r.URL.Query().Get("no_events") == "true"}
+	q := r.URL.Query()
+	options := list.ImportOptions{ID: in.ID, DryRun: q.Get("dry_run") == "true", NoEvents: q.Get("no_events") == "true", Bounces: map[int]bool{}}
+	for _, i := range in.Bounces {
+		options.Bounces[i] = true
+	}
 	return s.service.Import(in.Entries, options, actor(r))
 }
 

@@ -19,6 +19,9 @@ type ImportOptions struct {
 	DryRun bool
 	// NoEvents tells no sink. Tables and edges get the entries all the same.
 	NoEvents bool
+	// Bounces has the indexes of the entries that stand for a bounce at their CreatedAt. Like
+	// one in the log, such a bounce does not list an address that a person has removed since.
+	Bounces map[int]bool
 }
 
 // Imported says what became of some entries.
@@ -28,6 +31,8 @@ type Imported struct {
 	Kept int `json:"kept"`
 	// Expired counts those that were left out because they had run out.
 	Expired int `json:"expired"`
+	// Overruled has the indexes of the bounces that were left out for a later removal.
+	Overruled []int `json:"overruled,omitempty"`
 	// Refused says why, by index.
 	Refused map[int]string `json:"refused"`
 }
@@ -47,6 +52,8 @@ func (l *List) Import(b *batch.Batch, entries []*policy.Entry, options ImportOpt
 		switch {
 		case e.Expired(b.Now):
 			done.Expired++
+		case options.Bounces[i] && !e.CreatedAt.After(overruled(b, e.Recipient)):
+			done.Overruled = append(done.Overruled, i)
 		case state.Entry.Outweighs(e):
 			done.Kept++
 			confirms := e.Rank() == policy.RankPerson && state.Entry.Rank() != policy.RankPerson

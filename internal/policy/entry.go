@@ -71,16 +71,24 @@ func (e *Entry) Expired(t time.Time) bool { return e.ExpiresAt != nil && !e.Expi
 
 // Outweighs reports whether e, which may be nil, holds mail back at least as
 // firmly and as long as other would, or is a person's word against an automatic entry.
+// A recipient's lasting wish outweighs a bounce, which someone might undo as a mistake.
 func (e *Entry) Outweighs(other *Entry) bool {
 	switch {
 	case e == nil, e.Weak() && !other.Weak():
 		return false
 	case e.Rank() == RankPerson && other.Source == Automatic:
 		return true
+	case other.Permanent() && other.isRecipientsWish() && !e.isRecipientsWish():
+		return false
 	case e.State != other.State:
 		return e.State == Suppressed
 	}
 	return e.ExpiresAt == nil || other.Expired(*e.ExpiresAt)
+}
+
+// isRecipientsWish reports whether the address is listed because its owner wants no mail.
+func (e *Entry) isRecipientsWish() bool {
+	return e.Class == classifier.Complaint || e.Class == classifier.Unsubscribe
 }
 
 // A Rank says what an entry rests on. Nothing automatic replaces an entry with one of a lower rank.
