@@ -77,7 +77,7 @@ func checkSyntax(text string) error {
 	expected, _, namesWhatItFound := strings.Cut(message, " but ")
 	switch {
 	case strings.HasPrefix(message, "Key "):
-		return fmt.Errorf("%s: the key or table has already been defined", where)
+		return fmt.Errorf("%s: the key or table has already been defined; keep one, and put all of a table's keys under its one heading", where)
 	case strings.HasPrefix(message, "invalid escape"):
 		return fmt.Errorf("%s: invalid escape; put text that has a backslash in single quotes", where)
 	case strings.HasPrefix(message, "unexpected "), strings.HasPrefix(message, "strings cannot "):

@@ -89,7 +89,7 @@ func (p *problems) sink(at string, s Sink, earlier []Sink) {
 	}
 	for _, other := range earlier {
 		if other.Name == s.Name {
-			p.add(at+"name", "is taken: give each sink a name of its own")
+			p.add(at+"name", "is taken: delete this sink if it is a copy, or else give it a name of its own")
 		}
 		if s.Path != "" && other.Path == s.Path {
 			p.add(at+"path", "is also the path of sink %q", other.Name)

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"net/http"
 	"net/url"
 	"os"
 	"os/user"
@@ -102,6 +103,19 @@ func fetch[T any](cmd *cobra.Command, e *env, method, path string, in any) (out 
 	}
 	err = c.Call(cmd.Context(), method, path, in, &out)
 	return out, err
+}
+
+// getFromDaemon makes a request that only a running daemon may answer, and never opens the state itself.
+func getFromDaemon(cmd *cobra.Command, e *env, path string, out any) error {
+	cfg, err := e.load(e.configFile())
+	if err != nil {
+		return err
+	}
+	c := clientFor(cfg)
+	c.Open = func() (*service.Service, *store.Store, error) {
+		return nil, nil, fmt.Errorf("no daemon answers in %s; start it, or run this as its user and with its --config", cfg.StateDir)
+	}
+	return c.Call(cmd.Context(), http.MethodGet, path, nil, out)
 }
 
 // ask makes one request and prints its answer.

@@ -56,7 +56,7 @@ func TestTheManualHasEveryCommandAndFlag(t *testing.T) {
 			t.Errorf("%s: in the manual: %v, with %v; want %v", use, found, documented, actual)
 		}
 	}
-	visit(rootCommand())
+	visit(rootCommand(new(env)))
 	if rows := strings.Count(page, "\n| `"); rows != commands {
 		t.Errorf("the manual has %d commands, want %d", rows, commands)
 	}

@@ -5,6 +5,9 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"time"
+
+	"golang.org/x/sys/unix"
 
 	"github.com/bouncetail/bouncetail/internal/fault"
 	"github.com/bouncetail/bouncetail/internal/store"
@@ -19,6 +22,19 @@ func openInput(args []string) (*os.File, error) {
 		return nil, fault.Invalidf("name a file, or pipe one in")
 	}
 	return os.Stdin, nil
+}
+
+// isDevice reports whether f is a terminal or the like of /dev/null, and so no pipe or file.
+func isDevice(f *os.File) bool {
+	info, err := f.Stat()
+	return err == nil && info.Mode()&os.ModeCharDevice != 0
+}
+
+// hasInput waits for f to have something to read, and reports whether it has.
+func hasInput(f *os.File, patience time.Duration) bool {
+	polled := []unix.PollFd{{Fd: int32(f.Fd()), Events: unix.POLLIN}}
+	_, err := unix.Poll(polled, int(patience.Milliseconds()))
+	return err != nil || polled[0].Revents&unix.POLLIN != 0
 }
 
 // writeOutput lets write fill stdout, for the name "-", or a file that takes the

@@ -24,14 +24,15 @@ func main() {
 }
 
 func execute() int {
-	root := rootCommand()
+	e := new(env)
+	root := rootCommand(e)
 	started := false
 	root.PersistentPreRun = func(*cobra.Command, []string) { started = true }
 	cmd, err := root.ExecuteContextC(context.Background())
 	if err == nil {
 		return 0
 	}
-	for line := range strings.Lines(strings.TrimSpace(err.Error())) {
+	for line := range strings.Lines(strings.TrimSpace(e.withContainerAdvice(err).Error())) {
 		fmt.Fprintln(os.Stderr, "bouncetail:", strings.TrimSpace(display.Line(line)))
 	}
 	if !started {
@@ -47,8 +48,7 @@ func execute() int {
 	return 1
 }
 
-func rootCommand() *cobra.Command {
-	e := new(env)
+func rootCommand(e *env) *cobra.Command {
 	root := group("bouncetail", "Classify a mail server's failed deliveries and keep its suppression list",
 		runCommand(e), scanCommand(e), reportCommand(e), classifyCommand(e), statusCommand(e), healthCommand(e),
 		suppressionsCommand(e), traceCommand(e), explainCommand(e), ingestCommand(e), sinksCommand(e), reviewCommand(e), rulesCommand(e),

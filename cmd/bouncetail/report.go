@@ -22,6 +22,9 @@ import (
 	"github.com/bouncetail/bouncetail/parsers"
 )
 
+// pipePatience is how long stdin may stay empty before the report says what it waits for.
+const pipePatience = 2 * time.Second
+
 type reportFlags struct {
 	scanFlags
 	since, until                   string
@@ -37,7 +40,7 @@ func reportCommand(e *env) *cobra.Command {
 		Long: `Sum up mail: how much failed and why, who sent it, who blocks or defers it, and
 what would be suppressed. Nothing is changed.
 
-A FILE is whatever scan takes. Without one, a pipe is read; on a terminal, the
+A FILE is whatever scan takes. Without one, a pipe is read; with no pipe, the
 daemon's history, or else this host's logs. A TIME is today, yesterday, a date,
 "2026-12-20 15:04", RFC 3339, or an age such as 24h, 7d or 1w.`,
 		Example: "  bouncetail report --since 1w --compare\n  bouncetail report --since 7d --html /var/log/mail.log* > report.html",
@@ -48,7 +51,7 @@ daemon's history, or else this host's logs. A TIME is today, yesterday, a date,
 	cmd.Flags().StringVar(&f.until, "until", "", "leave out attempts from `TIME` on")
 	cmd.Flags().BoolVar(&f.compare, "compare", false, "compare with the period before; the last week by default")
 	cmd.Flags().BoolVar(&f.digest, "digest", false, "print the short digest; of the last day by default")
-	cmd.Flags().BoolVar(&f.history, "history", false, "read the daemon's history, also from a script")
+	cmd.Flags().BoolVar(&f.history, "history", false, "read the daemon's history, whatever stdin is")
 	cmd.Flags().BoolVar(&f.html, "html", false, "print one web page, with charts over time")
 	cmd.Flags().IntVar(&f.top, "top", 10, "show `N` rows of each table, and the rest as other")
 	return cmd
@@ -67,7 +70,7 @@ func (f *reportFlags) run(cmd *cobra.Command, e *env, files []string) error {
 	if err != nil {
 		return err
 	}
-	if len(files) == 0 && !f.history && isTerminal(os.Stdin) {
+	if len(files) == 0 && !f.history {
 		if files, err = f.chooseInput(cmd, e); err != nil {
 			return err
 		}
@@ -101,8 +104,16 @@ func (f *reportFlags) run(cmd *cobra.Command, e *env, files []string) error {
 	return p.close(err)
 }
 
-// chooseInput turns to the history if there is one, and else returns the host's logs.
+// chooseInput returns no files if stdin is to be read. Otherwise it turns to the history
+// if there is one, and else returns the host's logs.
 func (f *reportFlags) chooseInput(cmd *cobra.Command, e *env) ([]string, error) {
+	if !isDevice(os.Stdin) {
+		// Cron, ssh and "docker exec" give a command a pipe that nobody asked for.
+		if !hasInput(os.Stdin, pipePatience) {
+			newLogger().Info("reading a log from stdin, which holds nothing so far; for the daemon's history, add --history")
+		}
+		return nil, nil
+	}
 	stored, err := fetch[query.Page[parsers.Attempt]](cmd, e, http.MethodGet, "/api/attempts?limit=1", nil)
 	f.history = err == nil && len(stored.Items) > 0
 	if f.history {

@@ -23,7 +23,16 @@ import (
 func sinksCommand(e *env) *cobra.Command {
 	test := &cobra.Command{
 		Use: "test [NAME...]", Short: "Send a marked test event to each sink, or to those named",
-		RunE: func(cmd *cobra.Command, names []string) error { return testSinks(cmd.Context(), e, names) },
+		RunE: func(cmd *cobra.Command, names []string) error {
+			if err := testSinks(cmd.Context(), e, names); err != nil {
+				return err
+			}
+			var st service.Status
+			if getFromDaemon(cmd, e, "/api/status", &st) == nil { // The test itself needs no daemon.
+				remindOfReload(cmd, e, st)
+			}
+			return nil
+		},
 	}
 	retry := queueCommand(e, "retry", "Send again what the sinks, or those named, have refused", "queued again")
 	retry.Use = "retry [NAME...]"

@@ -3,6 +3,8 @@ package main
 import (
 	"cmp"
 	"net/http"
+	"os"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -14,8 +16,24 @@ func statusCommand(e *env) *cobra.Command {
 	return &cobra.Command{
 		Use: "status", Short: "Show the totals, each source's lag and each sink's backlog", Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			return ask(cmd, e, http.MethodGet, "/api/status", nil, printStatus)
+			st, err := fetch[service.Status](cmd, e, http.MethodGet, "/api/status", nil)
+			if err != nil {
+				return err
+			}
+			defer remindOfReload(cmd, e, st)
+			return e.show(st, func(p *printer) { printStatus(p, st) })
 		},
+	}
+}
+
+// remindOfReload tells a person if the daemon runs with an older configuration than the file holds.
+func remindOfReload(cmd *cobra.Command, e *env, st service.Status) {
+	file, err := os.Stat(e.configFile())
+	if err != nil || st.ConfigReadAt.IsZero() || e.json {
+		return
+	}
+	if file.ModTime().After(st.ConfigReadAt) && file.ModTime().Before(time.Now()) {
+		cmd.PrintErrln("The configuration has changed since the daemon read it; reload the daemon.")
 	}
 }
 

@@ -86,7 +86,7 @@ func TestCommandsFitATerminal(t *testing.T) {
 			visit(sub)
 		}
 	}
-	visit(rootCommand())
+	visit(rootCommand(new(env)))
 
 	contains(t, h.run("suppressions", "list"), "SOURCE", "UNTIL", "for good")
 	contains(t, h.run("scan", "mail.log"), "CLASS", "DIAGNOSTIC", blocked)

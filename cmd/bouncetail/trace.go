@@ -104,6 +104,9 @@ func traceMails(cmd *cobra.Command, e *env, params url.Values, limit int) error 
 		printMail(p, m)
 	}
 	err = p.close(nil)
+	if q := params.Get("q"); len(t.Mails) == 0 && history.IsDomain(q) {
+		cmd.PrintErrln("For the mail to a domain use --domain, and for the mail from one --sender.")
+	}
 	if t.More {
 		cmd.PrintErrf("\nThese are the latest %s; see earlier ones with --until or --limit.\n", display.Plural(len(t.Mails), "mail"))
 	}

@@ -22,8 +22,8 @@ import (
 // SystemConfig is the configuration file of the packaged service.
 const SystemConfig = "/etc/bouncetail/config.toml"
 
-// inImage reports whether this is the container image, where advice about the packaged service would mislead.
-func inImage() bool { return os.Getenv("BOUNCETAIL_IMAGE") != "" }
+// InImage reports whether this is the container image, where advice about the packaged service would mislead.
+func InImage() bool { return os.Getenv("BOUNCETAIL_IMAGE") != "" }
 
 // A Checked configuration is what config check prints.
 type Checked struct {
@@ -73,7 +73,7 @@ func (c *Checked) checkSinks(cfg *config.Config) error {
 	for _, sink := range cfg.Sinks {
 		c.Sinks = append(c.Sinks, sink.Name)
 		writable := sink.Path == "" || strings.HasPrefix(sink.Path, cfg.StateDir+"/") || strings.HasPrefix(sink.Path, "/dev/")
-		if c.File == SystemConfig && !writable && !inImage() {
+		if c.File == SystemConfig && !writable && !InImage() {
 			c.warn("sink %s: the service can write there only after 'systemctl edit bouncetail' with [Service] ReadWritePaths=%s", sink.Name, filepath.Dir(sink.Path))
 		}
 		if cfg.Fleet.Role == "edge" && sink.Path == "" {
@@ -111,6 +111,8 @@ func (c *Checked) checkSources(ctx context.Context, cfg *config.Config, asker st
 			errs = append(errs, err)
 		case errors.Is(err, fs.ErrNotExist): // It may be between rotations, and will be waited for.
 			c.warn("%v", err)
+		case errors.Is(err, fs.ErrPermission) && belongsToAnother(cfg.StateDir) && !InImage():
+			errs = append(errs, fmt.Errorf("cannot read %s: permission denied; run this with sudo, which checks as the service's user", sourceName(source)))
 		case errors.Is(err, fs.ErrPermission) && source.Type == "file":
 			errs = append(errs, fmt.Errorf("cannot read %s: permission denied; %s", source.Path, accessRemedy(source.Path, cmp.Or(c.User, asker))))
 		case err != nil:
@@ -128,6 +130,12 @@ func (c *Checked) warn(format string, args ...any) {
 	c.Warnings = append(c.Warnings, fmt.Sprintf(format, args...))
 }
 
+// belongsToAnother reports whether a state folder is that of some other user's daemon.
+func belongsToAnother(stateDir string) bool {
+	var dir syscall.Stat_t
+	return syscall.Stat(stateDir, &dir) == nil && int(dir.Uid) != os.Geteuid()
+}
+
 // accessRemedy says how to let a user read a log, going by the group of the log
 // or of the folder that hides it.
 func accessRemedy(path, name string) string {
@@ -141,7 +149,7 @@ func accessRemedy(path, name string) string {
 		}
 		gid := info.Sys().(*syscall.Stat_t).Gid
 		groupReads := info.Mode()&0o040 != 0
-		if groupReads && inImage() {
+		if groupReads && InImage() {
 			return fmt.Sprintf("give the container group %d, with group_add in Compose or supplementalGroups in a pod", gid)
 		}
 		if group, err := user.LookupGroupId(strconv.Itoa(int(gid))); err == nil && gid != 0 && groupReads {
@@ -149,7 +157,7 @@ func accessRemedy(path, name string) string {
 		}
 		break
 	}
-	if inImage() {
+	if InImage() {
 		return "no group may read it: have it written with mode 0640, and give the container its group"
 	}
 	return `no group may read it: use a source of type "journal" with group systemd-journal, or give the service the drop-in ` +

@@ -11,6 +11,7 @@ import (
 	"log/slog"
 	"os"
 	"slices"
+	"time"
 
 	"github.com/bouncetail/bouncetail/config"
 	"github.com/bouncetail/bouncetail/internal/agent"
@@ -28,6 +29,7 @@ type setup struct {
 	credentials
 	mailboxes []*mailboxSource
 	node      *fleet.Node // nil on a single host
+	readAt    time.Time
 }
 
 // Options say how to run.
@@ -152,7 +154,7 @@ func (d *daemon) runUntilReload(ctx context.Context, s setup, hangups <-chan os.
 // prepare reads the configuration, builds all that it describes and binds its
 // ports. It leaves a running agent alone.
 func (d *daemon) prepare(ctx context.Context) (setup, error) {
-	s := setup{Options: agent.Options{Store: d.store, Counters: d.counters, Log: d.Log}}
+	s := setup{Options: agent.Options{Store: d.store, Counters: d.counters, Log: d.Log}, readAt: time.Now()}
 	var err error
 	if s.Config, err = d.LoadConfig(); err != nil {
 		return s, err

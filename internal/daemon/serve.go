@@ -63,6 +63,7 @@ func (d *daemon) runAgent(outer context.Context, s setup) error {
 		return err
 	}
 	defer svc.Agent.Close()
+	svc.ConfigReadAt = s.readAt
 	for _, m := range s.mailboxes {
 		m.agent = svc.Agent
 	}

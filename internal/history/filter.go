@@ -26,6 +26,11 @@ type Filter struct {
 	Since, Until time.Time
 }
 
+// IsDomain reports whether a text that was given for Filter.Q looks like a domain instead.
+func IsDomain(q string) bool {
+	return strings.Contains(q, ".") && strings.LastIndexByte(q, '@') < 1 && q[0] != '<'
+}
+
 // Statuses are those that an attempt in the history can have.
 var Statuses = []classifier.Status{
 	classifier.StatusSent, classifier.StatusDeferred, classifier.StatusBounced, classifier.StatusExpired, parsers.StatusRefused, parsers.StatusDeleted,

@@ -151,6 +151,8 @@ func (r *Reader) addTrail(s *Story) error {
 func (r *Reader) outlook(s *Story, firstBounce time.Time) string {
 	p, e := r.policy, s.Entry
 	switch {
+	case p.Protects(s.Recipient) && e != nil:
+		return "It is in never_suppress, so it is not refused. Its older entry stays until you remove it, which also tells your application."
 	case p.Protects(s.Recipient):
 		return "It is in never_suppress, so its failures are recorded but it is never listed or refused."
 	case e != nil:

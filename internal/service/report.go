@@ -6,12 +6,16 @@ import (
 
 	"github.com/bouncetail/bouncetail/internal/history"
 	"github.com/bouncetail/bouncetail/internal/report"
+	"github.com/bouncetail/bouncetail/parsers"
 )
 
 // Report sums up the history from since on and before until, with top rows in each table.
 func (s *Service) Report(ctx context.Context, since, until time.Time, top int) (*report.Report, error) {
 	builder := report.New(s.config, s.classifier)
-	err := history.Each(ctx, s.store, history.Filter{Since: since, Until: until}, builder.AddStored)
+	err := history.Each(ctx, s.store, history.Filter{Since: since, Until: until}, func(a *parsers.Attempt) {
+		a.Time = a.Time.Local() // The list and the traces are in this zone too.
+		builder.AddStored(a)
+	})
 	return builder.Finish(top), err
 }
 

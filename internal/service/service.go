@@ -5,6 +5,7 @@ package service
 
 import (
 	"fmt"
+	"time"
 
 	"github.com/bouncetail/bouncetail/classifier"
 	"github.com/bouncetail/bouncetail/config"
@@ -24,6 +25,8 @@ type Service struct {
 	Agent      *agent.Agent
 	Query      *query.Reader
 	Heartbeats fleet.Heartbeats
+	// ConfigReadAt is when a daemon read the configuration that it runs with.
+	ConfigReadAt time.Time
 
 	config     *config.Config
 	store      *store.Store

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"log/slog"
 	"path/filepath"
+	"time"
 
 	"github.com/bouncetail/bouncetail/internal/agent"
 	"github.com/bouncetail/bouncetail/internal/alerts"
@@ -31,12 +32,15 @@ type Status struct {
 	Sinks      []outbox.Status      `json:"sinks"`
 	Alerts     []sinks.Alert        `json:"alerts"`          // open
 	Edges      []fleet.EdgeStatus   `json:"edges,omitempty"` // on a hub
+
+	ConfigReadAt time.Time `json:"config_read_at,omitzero"` // if running
 }
 
 // Status reports on the state, the sources and the sinks.
 func (s *Service) Status(ctx context.Context) (Status, error) {
 	snapshot := s.Agent.Snapshot()
 	st := Status{Running: s.running, StateDir: s.config.StateDir, Sources: append([]agent.SourceStatus{}, snapshot.Sources...)}
+	st.ConfigReadAt = s.ConfigReadAt
 	if snapshot.StoreErr != nil {
 		st.Problem = snapshot.StoreErr.Error()
 	}

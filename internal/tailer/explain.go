@@ -31,9 +31,9 @@ func explain(path string, err error) error {
 	remedy := "check the file and the disk that it is on"
 	switch {
 	case errors.Is(err, fs.ErrPermission):
-		remedy = "let this user read the log and its folder (on Debian and Ubuntu, add the user to group adm)"
+		remedy = "let this user read the log and its folder (on Debian and Ubuntu that takes group adm, and 'bouncetail config check' shows how)"
 	case errors.Is(err, fs.ErrNotExist), errors.Is(err, syscall.ENOTDIR):
-		remedy = "check the path, and that the log is written there"
+		remedy = "check the path, and that the log is written or mounted there"
 	case errors.Is(err, syscall.EISDIR):
 		remedy = "name a log in that folder, or use a glob such as " + filepath.Join(path, "*.log")
 	case errors.Is(err, errNotRegular):

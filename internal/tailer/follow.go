@@ -96,6 +96,7 @@ type follower struct {
 	dirty    bool  // the streams differ from the last cursor sent
 	behind   bool  // a CaughtUp chunk is owed
 	reported error // the Problem last sent
+	begun    bool  // a chunk has been sent
 }
 
 func newFollower(ctx context.Context, f File, cursor []byte, send func(Chunk) error) (*follower, error) {
@@ -250,6 +251,11 @@ func (t *follower) flush(caughtUp bool) error {
 	for _, f := range t.files {
 		c.Lag += f.lag
 	}
+	// A later problem may only be a rotation, so it is left to the receiver.
+	if c.Problem != nil && !t.begun && !t.Once {
+		t.Log.Warn("waiting for the log", "error", c.Problem)
+	}
+	t.begun = true
 	t.next = Chunk{Problem: c.Problem}
 	t.reported = c.Problem
 	t.dirty = false

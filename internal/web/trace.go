@@ -90,7 +90,7 @@ func parseSearch(text string, now time.Time) (f history.Filter, err error) {
 		}
 	}
 	f.Q = strings.Join(plain, " ")
-	if strings.Contains(f.Q, ".") && strings.LastIndexByte(f.Q, '@') < 1 && f.Q[0] != '<' {
+	if history.IsDomain(f.Q) {
 		f.Domain = f.Q
 		f.Q = ""
 	}
