@@ -15,6 +15,9 @@ services:
       - bouncetail-state:/var/lib/bouncetail
       # To change the configuration:
       # - ./bouncetail:/etc/bouncetail:ro
+    # To open the dashboard, and to show local time:
+    # ports: ["127.0.0.1:19926:19926"]
+    # environment: [TZ=Europe/Berlin]
 
 volumes:
   bouncetail-state:
