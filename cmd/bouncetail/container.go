@@ -19,6 +19,8 @@ func (e *env) withContainerAdvice(err error) error {
 	switch {
 	case e.configFile() == "":
 		return fmt.Errorf("%w\nthis container has no %s; put one in the folder that is mounted there", err, daemon.SystemConfig)
+	case errors.Is(err, errCannotWriteIn):
+		return fmt.Errorf("%w\nthis container can write only where a folder is mounted for it; name no file and use >", err)
 	case errors.Is(err, fs.ErrPermission):
 		return fmt.Errorf("%w\nthis container runs as user %d, who must own the state's folder and be able to read what else is mounted", err, os.Geteuid())
 	case errors.Is(err, fs.ErrNotExist), errors.Is(err, syscall.EROFS):

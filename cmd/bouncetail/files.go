@@ -37,6 +37,9 @@ func hasInput(f *os.File, patience time.Duration) bool {
 	return err != nil || polled[0].Revents&unix.POLLIN != 0
 }
 
+// errCannotWriteIn starts the error about a folder that takes no output file.
+var errCannotWriteIn = errors.New("cannot write in")
+
 // writeOutput lets write fill stdout, for the name "-", or a file that takes the
 // name only once it is whole. It never replaces the state or the configuration.
 func (e *env) writeOutput(stateDir, name string, write func(*os.File) error) error {
@@ -55,7 +58,7 @@ func (e *env) writeOutput(stateDir, name string, write func(*os.File) error) err
 	}
 	f, err := os.CreateTemp(filepath.Dir(name), "."+filepath.Base(name)+".*")
 	if err != nil {
-		return fmt.Errorf("cannot write in %s: %w", filepath.Dir(name), errors.Unwrap(err))
+		return fmt.Errorf("%w %s: %w", errCannotWriteIn, filepath.Dir(name), errors.Unwrap(err))
 	}
 	defer os.Remove(f.Name())
 	if err := errors.Join(write(f), f.Sync(), f.Close()); err != nil {

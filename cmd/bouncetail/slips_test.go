@@ -109,4 +109,5 @@ func TestAdviceFitsWhoAsks(t *testing.T) {
 	h.env = []string{"BOUNCETAIL_IMAGE=1"}
 	contains(t, asAnother("status"), "runs as user 65532")
 	contains(t, h.fail("suppressions", "import", "ses.json"), "name no file")
+	contains(t, asAnother("suppressions", "export", "list.csv"), "name no file and use >")
 }
